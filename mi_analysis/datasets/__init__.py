@@ -1,0 +1,34 @@
+"""Example data that ships with the package. ``NOTICE.md`` in this folder gives the sources and terms."""
+
+from __future__ import annotations
+
+from importlib import resources
+
+import pandas as pd
+
+from ..errors import check_choice
+
+NAMES = ("africa", "freetrade")
+
+
+def load_dataset(name: str) -> pd.DataFrame:
+    """Load an example table, offline.
+
+    Parameters
+    ----------
+    name : {"freetrade", "africa"}
+        ``"freetrade"`` has 171 country-years from nine Asian states, used by Milner and Kubota (2005): ``year``,
+        ``country``, ``tariff`` (average rate), ``polity`` (Polity IV score), ``pop``, ``gdp.pc``, ``intresmi``
+        (international reserves), ``signed`` (an IMF agreement that year), ``fiveop`` (financial openness) and
+        ``usheg`` (US hegemony).
+
+        ``"africa"`` has 120 country-years from six African states, from the Africa Research Program: ``year``,
+        ``country``, ``gdp_pc``, ``infl``, ``trade`` (percent of GDP), ``civlib`` (civil liberties) and ``population``.
+
+    Notes
+    -----
+    Both come from the R package Amelia (Honaker, King and Blackwell), under its licence, the GPL version 2 or later.
+    """
+    check_choice("name", name, NAMES)
+    with resources.files(__name__).joinpath(f"{name}.csv").open("rb") as file:
+        return pd.read_csv(file, float_precision="round_trip")
