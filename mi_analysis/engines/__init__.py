@@ -1,0 +1,1 @@
+"""Arrays in, draws out. Nothing here uses pandas or prints. Importing the kernels loads numba, so do it late."""

@@ -1,0 +1,200 @@
+"""EM for the multivariate normal on weighted rows, with Anderson acceleration guarded by the likelihood."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..model.problem import Floats
+from . import kernels
+from .layout import BLOCK_ROWS, Checkpoint, Layout
+
+JITTER = 1e-10
+"""Added to each standardised variance, so that an exact linear relation still has an inverse."""
+
+_MEMORY = 6
+
+
+@dataclass(frozen=True)
+class Normal:
+    """A mean and a covariance, with the forms that the kernels need."""
+
+    mean: Floats
+    cov: Floats
+    precision: Floats
+    log_det: float
+
+    @classmethod
+    def attempt(cls, mean: Floats, cov: Floats) -> Normal | None:
+        """None unless the covariance is positive definite."""
+        factor, failed = lapack.dpotrf(cov, lower=True)
+        if failed:
+            return None
+        diagonal = factor.diagonal()
+        if not diagonal.min() ** 2 > JITTER / 2:
+            return None
+        inverse_factor = lapack.dtrtri(factor, lower=True)[0]
+        return cls(mean, cov, inverse_factor.T @ inverse_factor, 2 * float(np.log(diagonal).sum()))
+
+    @classmethod
+    def of(cls, mean: Floats, cov: Floats) -> Normal:
+        """For a covariance that is positive definite but for rounding error."""
+        normal = cls.attempt(mean, cov)
+        if normal is None:
+            values, vectors = np.linalg.eigh(cov)
+            values = np.maximum(values, JITTER * max(1.0, values[-1] * 1e-3))
+            return cls(mean, (vectors * values) @ vectors.T, (vectors / values) @ vectors.T, np.log(values).sum())
+        return normal
+
+    @classmethod
+    def standard(cls, p: int) -> Normal:
+        return cls(np.zeros(p), np.eye(p), np.eye(p), 0.0)
+
+    @property
+    def linear(self) -> Floats:
+        return np.concatenate([-self.precision, (self.precision @ self.mean)[:, None]], axis=1)
+
+    @property
+    def residual_variances(self) -> Floats:
+        """The variance of each column given all the others."""
+        return 1 / self.precision.diagonal()
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """A prior worth `rows` observations whose covariance is `target`. It leaves the mean alone."""
+
+    rows: float
+    target: Floats
+
+
+class Sample:
+    """A layout's rows with weights. A bootstrap resample is its vector of counts; no row is copied."""
+
+    def __init__(self, layout: Layout, weights: Floats, checkpoint: Checkpoint) -> None:
+        self.layout, self.checkpoint = layout, checkpoint
+        weights = weights[layout.order]
+        rows = np.flatnonzero(weights > 0)
+        weights = weights[rows]
+        self.total = float(weights.sum())
+        self.observed_product = np.zeros((layout.p + 1, layout.p + 1))
+        for first in range(0, rows.size, BLOCK_ROWS):
+            checkpoint()
+            block = layout.x.take(rows[first : first + BLOCK_ROWS], axis=0)
+            block *= np.sqrt(weights[first : first + BLOCK_ROWS, None])
+            self.observed_product += block.T @ block
+        incomplete = np.searchsorted(rows, layout.n_complete)
+        self.rows, self.weights = rows[incomplete:], weights[incomplete:]
+        self.observed_cells = self.total * layout.p - self.weights @ np.diff(layout.start)[self.rows]
+
+    def step(self, at: Normal, ridge: Ridge | None) -> tuple[Floats, Floats, float]:
+        """One E-step and M-step. Returns the new mean and covariance, and the log-posterior of `at`."""
+        layout, p, k = self.layout, self.layout.p, self.layout.most_unknown
+        cross, linear = np.zeros((p + 1, p + 1)), at.linear
+        work = np.empty((k, k)), np.empty((k, k)), np.empty(k)
+        deviance = self.observed_cells * math.log(2 * math.pi)
+        for part in layout.stretches(self.rows.size, self.checkpoint):
+            deviance += kernels.expect(*layout.arrays(), linear, self.rows[part], self.weights[part], *work, cross)
+        product = self.observed_product + (cross + cross.T)
+        mean = product[p, :p] / self.total
+        scatter, total = product[:p, :p] - self.total * np.outer(mean, mean), self.total
+        if ridge is not None:
+            scatter, total = scatter + ridge.rows * ridge.target, total + ridge.rows
+        scatter.flat[:: p + 1] += total * JITTER
+        shift = mean - at.mean
+        deviance += total * at.log_det + np.vdot(at.precision, scatter) + self.total * (shift @ at.precision @ shift)
+        return mean, scatter / total, -0.5 * float(deviance)
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """When a chain ends."""
+
+    tol: float
+    max_iter: int
+    min_iter: int = 0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Where a chain ended, and how it got there."""
+
+    normal: Normal
+    converged: bool
+    loglik: Floats
+    """At the start of each iteration; with a ridge or priors, the log-posterior."""
+    change: Floats
+    """The quantity that each iteration compared with the tolerance."""
+    ridge: Ridge | None
+
+
+def run_em(
+    sample: Sample, start: Normal, ridge: Ridge | None, stopping: Stopping, observed_share: Floats,
+    floor: Floats | None = None,
+) -> Fit:  # fmt: skip
+    """Iterate until a plain EM step stays within the tolerance, or a residual variance falls below `floor`.
+
+    EM covers only about the observed share of the remaining distance in a step, so each change is divided by that
+    share (columns x columns). Without this, a mostly missing column would stop next to its starting value, and the
+    imputations would lack parameter uncertainty. Residual variances must also settle in relative terms, since an
+    absolute tolerance cannot see them when columns are nearly collinear.
+    """
+    p = start.mean.size
+    if sample.rows.size == 0:
+        mean, cov, loglik = sample.step(start, ridge)
+        return Fit(Normal.of(mean, cov), True, np.array([loglik]), np.zeros(1), ridge)
+    gain = 1 / np.concatenate([observed_share.diagonal(), observed_share.ravel()])
+    accelerator = _Anderson(gain.size)
+    logliks: list[float] = []
+    changes: list[float] = []
+    point, plain, extrapolated = start, (start.mean, start.cov), False
+    while len(changes) < stopping.max_iter:
+        mean, cov, loglik = sample.step(point, ridge)
+        if extrapolated and not loglik >= logliks[-1] - 1e-13 * abs(loglik):
+            point, extrapolated = Normal.of(*plain), False
+            accelerator.forget()
+            continue
+        plain = mean, cov
+        image = np.concatenate([mean, cov.ravel()])
+        residual = image - np.concatenate([point.mean, point.cov.ravel()])
+        logliks.append(loglik)
+        changes.append(float(np.abs(residual * gain).max()))
+        if changes[-1] < stopping.tol and len(changes) >= stopping.min_iter:
+            normal = Normal.of(mean, cov)
+            drift = np.abs(np.log(normal.residual_variances / point.residual_variances)).max()
+            if drift < max(10 * stopping.tol, 1e-4):
+                return Fit(normal, True, np.array(logliks), np.array(changes), ridge)
+        guess = accelerator.extrapolate(image, residual)
+        jump = None if guess is None else Normal.attempt(guess[:p], guess[p:].reshape(p, p))
+        point, extrapolated = jump or Normal.of(mean, cov), jump is not None
+        if floor is not None and not extrapolated and (point.residual_variances < floor).any():
+            break
+    return Fit(Normal.of(*plain), False, np.array(logliks), np.array(changes), ridge)
+
+
+class _Anderson:
+    """Guesses a fixed point as the mix of recent steps whose residuals most nearly cancel."""
+
+    def __init__(self, size: int) -> None:
+        self.images, self.residuals = np.empty((_MEMORY, size)), np.empty((_MEMORY, size))
+        self.forget()
+
+    def forget(self) -> None:
+        self.steps = 0
+        self.last: tuple[Floats, Floats] | None = None
+
+    def extrapolate(self, image: Floats, residual: Floats) -> Floats | None:
+        last, self.last = self.last, (image, residual)
+        if last is None:
+            return None
+        slot = self.steps % _MEMORY
+        self.images[slot], self.residuals[slot] = image - last[0], residual - last[1]
+        self.steps += 1
+        residuals = self.residuals[: self.steps]
+        gram = residuals @ residuals.T
+        gram.flat[:: len(gram) + 1] *= 1 + 1e-8
+        _, mix, failed = lapack.dposv(gram, residuals @ residual)
+        return None if failed or not np.isfinite(mix).all() else image - mix @ self.images[: self.steps]

@@ -1,0 +1,97 @@
+"""Bootstrap EM (Honaker and King 2006): fit the normal model to a resample, then draw the original rows' cells."""
+
+from __future__ import annotations
+
+from collections.abc import Set
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.problem import Draw, Floats, Problem
+from ..model.spec import Settings
+from . import levels
+from .em import Fit, Normal
+from .estimate import Estimator
+from .layout import Checkpoint, Layout
+from .parameters import Parameters
+from .sweeps import Plan, Sweeper
+
+_NEW_ROW_SWEEPS = 15
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One imputation, with the parameters that it was drawn from and the chain that found them."""
+
+    draw: Draw
+    parameters: Parameters
+    fit: Fit
+    sound: bool
+
+
+NOTHING = Outcome(
+    Draw(np.empty(0)), Parameters(np.empty(0), np.empty((0, 0))),
+    Fit(Normal.standard(0), True, np.empty(0), np.empty(0), None), sound=True,
+)  # fmt: skip
+"""The outcome for a frame whose columns are all constant, which leaves the model no columns."""
+
+
+class Engine:
+    """Does the work that all imputations share. `impute` may then run on many threads at once.
+
+    `more_links` asks for links that the problem itself has no use for, on behalf of `NewRows`.
+    """
+
+    def __init__(
+        self, problem: Problem, settings: Settings, checkpoint: Checkpoint, more_links: Set[int] = frozenset()
+    ) -> None:
+        self.settings = settings
+        self.estimator = Estimator(problem, settings, checkpoint, resampled=settings.method.bootstrap)
+        self.plan = Plan(problem, self.estimator.layout, settings.calibrated)
+        self.designs = self.plan.designs(self.estimator.full.normal, self.plan.wanted | more_links)
+
+    def impute(self, rng: np.random.Generator, checkpoint: Checkpoint) -> Outcome:
+        n = self.plan.problem.n
+        if self.settings.method.bootstrap:
+            weights = np.bincount(rng.integers(n, size=n), minlength=n).astype(float)
+        else:
+            weights = np.ones(n)
+        fit, sound = self.estimator.refit(weights, checkpoint)
+        if self.plan.needed or self.designs:
+            sweeper = Sweeper(self.plan, fit.normal, rng, checkpoint)
+            parameters = sweeper.learn(fit.normal, self.designs, weights, fit.ridge)
+            draw = sweeper.settle(parameters, 1 + self.plan.length // 4)
+        else:
+            parameters = Parameters(fit.normal.mean, fit.normal.cov)
+            draw = _normal_draw(self.plan, fit.normal, rng, checkpoint)
+        return Outcome(_with_levels(self.plan, draw, rng), parameters, fit, sound)
+
+
+class NewRows:
+    """Imputes rows that the model was not fitted on."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.plan = Plan(problem, Layout.of(problem), settings.calibrated)
+
+    def impute(self, parameters: Parameters, rng: np.random.Generator, checkpoint: Checkpoint) -> Draw:
+        normal = Normal.of(parameters.mean, parameters.cov)
+        if self.plan.needed:
+            draw = Sweeper(self.plan, normal, rng, checkpoint).settle(parameters, _NEW_ROW_SWEEPS)
+        else:
+            draw = _normal_draw(self.plan, normal, rng, checkpoint)
+        return _with_levels(self.plan, draw, rng)
+
+
+def _normal_draw(plan: Plan, normal: Normal, rng: np.random.Generator, checkpoint: Checkpoint) -> Draw:
+    cells: Floats = np.empty(plan.layout.cell.size)
+    cells[plan.layout.cell] = plan.layout.draw(normal.linear, rng, checkpoint)
+    return Draw(cells, [block.unknown for block in plan.blocks])
+
+
+def _with_levels(plan: Plan, draw: Draw, rng: np.random.Generator) -> Draw:
+    """Uncalibrated discrete columns were treated as continuous until now."""
+    if plan.blocks:
+        return draw
+    problem = plan.problem
+    codes = [levels.as_amelia(b, levels.coded_cells(problem, b, draw.cells), rng) for b in problem.discrete]
+    return Draw(draw.cells, codes)

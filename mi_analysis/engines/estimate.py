@@ -1,0 +1,76 @@
+"""The normal model's estimate for the full data and for resamples, with a ridge where one is needed."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model.problem import Floats, Problem
+from ..model.spec import Settings
+from .em import Fit, Normal, Ridge, Sample, Stopping, run_em
+from .identification import NEAR_EXACT, Relation, find_relations, observed_shares, pair_counts, ridge_target
+from .layout import Checkpoint, Layout
+
+_DISTINCT_SHARE = 1 - math.exp(-1)  # of the rows, in a bootstrap resample
+_COLLAPSED = 1e-2  # A resample has collapsed when a residual variance is below this share of the full data's.
+
+
+class Estimator:
+    """Fits the full data at once. `refit` then fits any resample, starting from that estimate."""
+
+    def __init__(self, problem: Problem, settings: Settings, checkpoint: Checkpoint, resampled: bool) -> None:
+        self.problem, self.settings = problem, settings
+        self.layout = Layout.of(problem)
+        self.counts = pair_counts(problem)
+        self.relations: list[Relation] = []
+        self._shares = observed_shares(self.counts, problem.n)
+        self._stopping = Stopping(settings.tol, settings.max_iter, settings.method.min_iter)
+        self._distinct = self.counts.diagonal() * (_DISTINCT_SHARE if resampled else 1)
+        self._sample = Sample(self.layout, np.ones(problem.n), checkpoint)
+        self.full, self.well_posed = self._fit_full()
+
+    def refit(self, weights: Floats, checkpoint: Checkpoint) -> tuple[Fit, bool]:
+        """The estimate for a resample, and whether it is sound: false if it collapsed and no ridge was allowed."""
+        sample = Sample(self.layout, weights, checkpoint)
+        start = self.full.normal if self.settings.method.start == "estimate" else Normal.standard(self.problem.p)
+        if self.full.ridge is not None:
+            return run_em(sample, start, self.full.ridge, self._stopping, self._shares), True
+        floor, ridge = _COLLAPSED * self.full.normal.residual_variances, self._automatic_ridge()
+        fit = run_em(sample, start, None, self._stopping, self._shares, None if ridge is None else floor)
+        if (fit.normal.residual_variances >= floor).all():
+            return fit, True
+        return (fit, False) if ridge is None else (run_em(sample, start, ridge, self._stopping, self._shares), True)
+
+    def log_likelihood(self) -> float:
+        """Of the full data at its estimate, without the ridge's penalty."""
+        return self._sample.step(self.full.normal, None)[2]
+
+    def _fit_full(self) -> tuple[Fit, bool]:
+        p = self.problem.p
+
+        def fit(ridge: Ridge | None) -> Fit:
+            return run_em(self._sample, Normal.standard(p), ridge, self._stopping, self._shares)
+
+        if self.settings.ridge:
+            return fit(Ridge(self.settings.ridge, np.eye(p))), True
+        # A column's regression on the others has p coefficients, so with no more rows than that it fits exactly.
+        enough_rows = bool(self.counts.diagonal().min() > p)
+        plain = None
+        if self.problem.n > p:
+            plain = fit(None)
+            if plain.normal.residual_variances.min() < NEAR_EXACT:
+                self.relations = find_relations(self.problem, plain.normal.cov, self.counts)
+            limit = 1e-6 if plain.converged else NEAR_EXACT
+            if enough_rows and all(r.real or r.residual >= limit for r in self.relations):
+                return plain, True
+        ridge = self._automatic_ridge()
+        return (plain or fit(None), False) if ridge is None else (fit(ridge), True)
+
+    def _automatic_ridge(self) -> Ridge | None:
+        """One prior observation, or as many as a typical column lacks to have more rows than coefficients."""
+        if self.settings.ridge is not None:
+            return None
+        p = self.problem.p
+        rows = min(max(1, math.ceil(p - np.median(self._distinct))), self.settings.method.max_ridge)
+        return Ridge(float(rows), ridge_target(p, self.relations))

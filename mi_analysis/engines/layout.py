@@ -1,0 +1,130 @@
+"""A problem's rows, sorted once by missingness pattern into the form that the kernels read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model.problem import Bools, Floats, Ints, Problem
+from . import kernels
+
+Checkpoint = Callable[[], None]
+"""Called between short stretches of work. It raises to stop the run."""
+
+BLOCK_ROWS = 4096
+_OPERATIONS_PER_CHECKPOINT = 2e8
+
+
+@dataclass(frozen=True)
+class Layout:
+    """See `kernels` for `x`, `start`, `column`, `pattern` and the priors. Complete rows come first."""
+
+    order: Ints
+    """The problem's row that stands at each position."""
+    x: Floats
+    start: Ints
+    column: Ints
+    pattern: Ints
+    prior_mean: Floats
+    prior_precision: Floats
+    cell: Ints
+    """The problem's number for each unknown cell."""
+    row: Ints
+    """The position of each unknown cell's row."""
+    n_complete: int
+    most_unknown: int
+    bounds: Floats | None
+
+    @classmethod
+    def of(cls, problem: Problem, columns: Bools | None = None) -> Layout:
+        """Lay out the problem. With `columns`, only those count as unknown, and `given` supplies the others."""
+        n, p = problem.n, problem.p
+        unknown = problem.unknown if columns is None else problem.unknown & columns[:, None]
+        keys = np.zeros(((p + 15) // 16, n), np.uint16)
+        sizes = np.zeros(n, np.uint16)
+        for j in np.flatnonzero(unknown.any(axis=1)).tolist():
+            keys[j // 16] |= unknown[j] * np.uint16(1 << j % 16)
+            sizes += unknown[j]
+        # Rows with equally many unknown cells run together, which keeps the kernels' loop lengths predictable.
+        order = np.lexsort((*keys, sizes))
+        start = np.concatenate([[0], np.cumsum(sizes[order], dtype=np.intp)])
+        position = np.empty(n, np.intp)
+        position[order] = np.arange(n)
+
+        x = np.ones((n, p + 1))
+        for first in range(0, n, BLOCK_ROWS):
+            block = slice(first, first + BLOCK_ROWS)
+            x[position[block], :p] = problem.values[:, block].T
+        row, column, cell = (np.empty(start[-1], np.intp) for _ in range(3))
+        cursor = start[:-1].copy()
+        for j in range(p):
+            rows = position[np.flatnonzero(unknown[j])]
+            slots = cursor[rows]
+            cursor[rows] = slots + 1
+            row[slots], column[slots], cell[slots] = rows, j, problem.offsets[j] + np.arange(rows.size)
+        x[row, column] = 0.0
+
+        keys = keys[:, order]
+        fresh = np.concatenate([[True], (keys[:, 1:] != keys[:, :-1]).any(axis=0)])
+        prior_mean = prior_precision = np.empty(0)
+        if problem.priors is not None:
+            prior_mean, prior_precision = problem.priors.mean[cell], problem.priors.precision[cell]
+            alone = row[prior_precision > 0]
+            fresh[alone] = True
+            fresh[np.minimum(alone + 1, n - 1)] = True
+        return cls(
+            order, x, start, column, np.cumsum(fresh, dtype=np.intp), prior_mean, prior_precision, cell, row,
+            n_complete=n - int(np.count_nonzero(sizes)), most_unknown=int(sizes.max()), bounds=problem.bounds,
+        )  # fmt: skip
+
+    @property
+    def n(self) -> int:
+        return self.x.shape[0]
+
+    @property
+    def p(self) -> int:
+        return self.x.shape[1] - 1
+
+    def given(self, completed: Floats) -> Layout:
+        """The same patterns over other values: a rows x (p + 1) table in the problem's row order."""
+        x = completed[self.order]
+        x[self.row, self.column] = 0.0
+        return replace(self, x=x)
+
+    def stretches(self, size: int, checkpoint: Checkpoint, repeats: int = 1) -> Iterator[slice]:
+        """Cut `size` rows into runs short enough that an interrupt is noticed within a fraction of a second."""
+        k = self.most_unknown
+        step = int(_OPERATIONS_PER_CHECKPOINT / (repeats * (k**3 + 2 * k * self.p + 100))) + 1
+        for first in range(0, size, step):
+            checkpoint()
+            yield slice(first, first + step)
+
+    def arrays(self) -> tuple[Floats, Ints, Ints, Ints, Floats, Floats]:
+        return self.x, self.start, self.column, self.pattern, self.prior_mean, self.prior_precision
+
+    def conditional_means(self, linear: Floats, checkpoint: Checkpoint) -> Floats:
+        """The expected value of each unknown cell, in this layout's order, ignoring bounds."""
+        return self._transform(np.zeros(self.cell.size), linear, checkpoint)
+
+    def draw(self, linear: Floats, rng: np.random.Generator, checkpoint: Checkpoint) -> Floats:
+        """A draw of each unknown cell, in this layout's order, within the bounds."""
+        cells = self._transform(rng.standard_normal(self.cell.size), linear, checkpoint)
+        if self.bounds is None:
+            return cells
+        # Keeping the rows that fell inside is the first round of rejection sampling.
+        rows = np.unique(self.row[(cells < self.bounds[0, self.column]) | (cells > self.bounds[1, self.column])])
+        k = self.most_unknown
+        for stretch in self.stretches(rows.size, checkpoint, repeats=50):
+            kernels.draw_bounded(
+                self.x, self.start, self.column, self.prior_mean, self.prior_precision, linear, rows[stretch],
+                self.bounds, rng, np.empty((k, k)), np.empty((8, k)), np.empty(k, np.intp), cells,
+            )  # fmt: skip
+        return cells
+
+    def _transform(self, cells: Floats, linear: Floats, checkpoint: Checkpoint) -> Floats:
+        rows, k = np.arange(self.n_complete, self.n), self.most_unknown
+        for stretch in self.stretches(rows.size, checkpoint):
+            kernels.draw(*self.arrays(), linear, rows[stretch], np.empty((k, k)), np.empty(k), cells)
+        return cells

@@ -1,0 +1,48 @@
+"""The fitted values that an imputation is drawn from. This module loads without numba or SciPy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..model.problem import Floats
+
+
+@dataclass(frozen=True)
+class Link:
+    """A logit model of a discrete column. The last predictor is the constant."""
+
+    slopes: Floats
+    """(p + 1) x scores: one score per level after the first or, if ordered, one in all."""
+    cuts: Floats
+    """For ordered levels, the thresholds between them, of which the first is 0. Otherwise empty."""
+
+    def log_probabilities(self, x: Floats) -> Floats:
+        """rows x levels."""
+        score = x @ self.slopes
+        if self.cuts.size:
+            edges = np.concatenate([[-np.inf], self.cuts, [np.inf]])
+            tails = np.logaddexp(0, score - edges[1:]) + np.logaddexp(0, edges[:-1] - score)
+            return np.log(-np.expm1(-np.maximum(np.diff(edges), 1e-300))) - tails
+        score = np.concatenate([np.zeros((len(x), 1)), score], axis=1)
+        score -= score.max(axis=1, keepdims=True)
+        return score - np.log(np.exp(score).sum(axis=1, keepdims=True))
+
+    @classmethod
+    def average(cls, links: Sequence[Link]) -> Link:
+        return cls(np.mean([link.slopes for link in links], axis=0), np.mean([link.cuts for link in links], axis=0))
+
+
+Links = dict[int, Link]
+"""Fitted links, by their place in the plan's list of predictors."""
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """All that is needed to impute a row, on the standardised scale."""
+
+    mean: Floats
+    cov: Floats
+    links: Links = field(default_factory=dict)

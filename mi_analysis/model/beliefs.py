@@ -1,0 +1,130 @@
+"""One column's bounds, priors and measurement error, carried from the data's scale to the model's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..errors import MIError, show
+from .columns import Column
+from .dtypes import one_number, to_numbers
+from .frames import rows_named
+from .priors import Prior, on_model_scale
+from .problem import Bools, Floats, Ints
+from .spec import Spec
+from .transforms import TRANSFORMS
+
+UNBOUNDED = (-math.inf, math.inf)
+_SMALLEST_SD = 1e-9  # on the standardised scale
+
+
+def read_limits(column: Column, series: pd.Series, spec: Spec) -> tuple[float, float]:
+    """The column's bounds as numbers. For categories with labels, they are places in the levels' order."""
+    if column.label not in spec.bounds:
+        return UNBOUNDED
+    pair, name = spec.bounds[column.label], show(column.label)
+    if column.kind == "nominal":
+        raise MIError(f"bounds names {name}, whose categories have no order. Declare it ordinal, or remove the bounds.")
+    limits = []
+    for value, default in zip(pair, UNBOUNDED, strict=True):
+        if value is None:
+            limit: float | None = default
+        elif column.amount or level_numbers(column) is not None:
+            limit = one_number(value, series)
+        else:
+            labels = column.levels.values.tolist() if column.levels else []
+            limit = labels.index(value) if value in labels else None
+        if limit is None:
+            raise MIError(
+                f"The bounds on {name} include {show(value)}, which the column cannot hold. Use None for no limit."
+            )
+        limits.append(limit)
+    low, high = limits
+    if low > high or (low == high and column.amount):
+        raise MIError(
+            f"The lower bound on {name}, {show(pair[0])}, is not below the upper, {show(pair[1])}. Give (lower, upper)."
+        )
+    if column.amount:
+        scale = TRANSFORMS[column.amount.transform]
+        if high <= scale.low or low >= scale.high:
+            raise MIError(
+                f"The bounds on {name} leave nothing of a {column.amount.transform} column's range, "
+                f"{scale.low:g} to {scale.high:g}. Give them on the data's own scale."
+            )
+    elif not allowed_levels(column, (low, high)).any():
+        raise MIError(f"The bounds on {name} exclude every value that it takes. Widen them, or declare it continuous.")
+    return low, high
+
+
+def level_numbers(column: Column) -> Floats | None:
+    """A discrete column's values, if they are numbers."""
+    if column.levels is None or not all(isinstance(v, int | float) for v in column.levels.values.tolist()):
+        return None
+    return to_numbers(column.levels.values)
+
+
+def allowed_levels(column: Column, limits: tuple[float, float]) -> Bools:
+    assert column.levels is not None
+    values = level_numbers(column)
+    if values is None:
+        values = np.arange(column.levels.counts.size, dtype=float)
+    return ~((values < limits[0]) | (values > limits[1]))  # NaN, "inside" for a log or logit column, is allowed.
+
+
+def model_limits(column: Column, limits: tuple[float, float]) -> tuple[float, float]:
+    assert column.amount is not None
+    low, high = TRANSFORMS[column.amount.transform].interval(*limits)
+    return (low - column.amount.centre) / column.amount.scale, (high - column.amount.centre) / column.amount.scale
+
+
+def prior_moments(column: Column, priors: Sequence[Prior], winner: Ints) -> tuple[Floats, Floats]:
+    """Each row's prior mean and precision on the column's first model column."""
+    numbers = level_numbers(column)
+    if column.amount:
+        transform, centre, scale = column.amount.transform, column.amount.centre, column.amount.scale
+    elif (
+        column.levels
+        and column.levels.scores is not None
+        and np.array_equal(level_numbers(column), column.levels.scores)
+    ):
+        transform, centre, scale = "", column.levels.scaled[1][0], column.levels.scaled[2][0]
+    else:
+        raise MIError(
+            f"A prior is set on {show(column.label)}, which is {column.kind} and has no numeric scale for a mean and "
+            "an sd. Remove the prior, or code the column as numbers and declare it ordinal."
+        )
+    mean, sd = np.array([on_model_scale(prior, transform) for prior in priors] + [(centre, math.inf)])[winner].T
+    if (np.abs(mean - centre) > 1e4 * scale).any():
+        raise MIError(
+            f"A prior on {show(column.label)} lies more than 10,000 standard deviations from its observed values. "
+            "Check the prior's units."
+        )
+    return (mean - centre) / scale, _precision(sd / scale)
+
+
+def error_precision(column: Column, series: pd.Series, sd: Floats) -> Floats:
+    """The precision of each observed value on the model's scale; 0 where it is exact, missing or on an edge."""
+    name = show(column.label)
+    if column.amount is None:
+        raise MIError(
+            f"measurement_error names {name}, which is {column.kind}. It applies to continuous columns: "
+            f"use continuous={name}, or remove it."
+        )
+    values, transform = to_numbers(series), TRANSFORMS[column.amount.transform]
+    noisy = (sd > 0) & (values > transform.low) & (values < transform.high)
+    scaled = np.full(len(series), math.inf)
+    scaled[noisy] = sd[noisy] * transform.slope(values[noisy]) / column.amount.scale
+    if np.median(np.where(noisy, scaled, 0)[~np.isnan(values)]) >= 1:
+        raise MIError(
+            f"The measurement error of {name} is as large as the column's whole spread "
+            f"({rows_named(series.index, noisy & (scaled >= 1))}), which leaves no true variation. "
+            "Give the error's standard deviation, not its variance, in the column's own units."
+        )
+    return _precision(scaled)
+
+
+def _precision(sd: Floats) -> Floats:
+    return np.maximum(sd, _SMALLEST_SD) ** -2.0

@@ -1,0 +1,75 @@
+"""Turns what the user passed into a DataFrame, and finds the columns that options name."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import MIError, listing, named, show, suggest
+
+
+def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
+    """A pandas frame with unique column names and at least one cell. A frame that is already one is not copied."""
+    if isinstance(data, pd.DataFrame):
+        frame = data
+    elif isinstance(data, pd.Series):
+        frame = data.to_frame()
+    elif isinstance(data, np.ndarray) and (data.ndim == 2 or data.dtype.names):
+        frame = pd.DataFrame(data)
+    elif hasattr(data, "to_pandas"):  # polars, pyarrow
+        try:
+            frame = data.to_pandas()
+        except ImportError:  # polars converts through pyarrow, which it does not require.
+            frame = pd.DataFrame(data.to_dict(as_series=False))
+    elif isinstance(data, Mapping):
+        try:
+            frame = pd.DataFrame(data)
+        except ValueError as error:
+            raise MIError(f"{name} cannot be read as a table ({error}). Give columns of equal length.") from error
+    else:
+        raise MIError(
+            f"{name} must be a pandas or polars DataFrame, or a two-dimensional NumPy array, not {type(data).__name__}."
+        )
+    if 0 in frame.shape:
+        raise MIError(f"{name} has no {'rows' if frame.shape[1] else 'columns'}. Check how it was read or filtered.")
+    if not frame.columns.is_unique:
+        repeated = frame.columns[frame.columns.duplicated()].unique()
+        raise MIError(f"{name} has more than one column named {listing(repeated)}. Rename or drop the duplicates.")
+    return frame
+
+
+def find_column(frame: pd.DataFrame, wanted: Any, option: str) -> Hashable:
+    """The frame's own label for the column, or an error with the nearest name."""
+    if not isinstance(wanted, Hashable):
+        raise MIError(f"{option} takes the name of a column, not a {type(wanted).__name__}.")
+    labels = frame.columns.tolist()
+    if wanted in labels:
+        return labels[labels.index(wanted)]
+    if wanted is not None and wanted in frame.index.names:
+        raise MIError(f"{option} names {show(wanted)}, which is in the index. Make it a column with reset_index().")
+    raise MIError(f"{option} names {show(wanted)}, which is not a column. {suggest(wanted, labels)}")
+
+
+def find_columns(frame: pd.DataFrame, wanted: Any, option: str) -> tuple[Hashable, ...]:
+    """Labels for an option that takes one name or a list of them."""
+    if wanted is None:
+        return ()
+    is_label = isinstance(wanted, tuple) and all(isinstance(part, Hashable) for part in wanted)
+    if isinstance(wanted, str) or not isinstance(wanted, Iterable) or (is_label and wanted in frame.columns.tolist()):
+        wanted = [wanted]
+    return tuple(dict.fromkeys(find_column(frame, each, option) for each in wanted))
+
+
+def rows_named(index: pd.Index, where: np.ndarray) -> str:
+    """``"rows 4, 17, 90"``, by index label, for a mask or positions."""
+    return named("row", index[where])
+
+
+def is_missing(series: pd.Series) -> np.ndarray:
+    """As `Series.isna`, but a NaN inside a nullable or Arrow float column counts too."""
+    if series.dtype.kind == "f":
+        return np.isnan(series.to_numpy(dtype=float, na_value=np.nan))
+    return series.isna().to_numpy()

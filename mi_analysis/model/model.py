@@ -1,0 +1,126 @@
+"""The model's columns for a frame: what each data column becomes, and the product terms."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..errors import MIError, show
+from .columns import CARRIED, Column, describe
+from .limits import check_width
+from .problem import Floats
+from .spec import Spec
+from .terms import Term, with_lower_orders
+
+
+@dataclass(frozen=True)
+class Model:
+    """Learned from the original frame, and reused as it is for new rows."""
+
+    spec: Spec
+    columns: tuple[Column, ...]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, spec: Spec) -> Model:
+        columns = tuple(
+            describe(series, spec.roles.get(label), bool(np.all(spec.skip.get(label, False))), spec.settings.calibrated)
+            for label, series in frame.items()
+        )
+        model = cls(spec, columns)
+        if all(column.kind in CARRIED for column in columns):
+            reasons = " ".join(column.warning for column in columns if column.warning)
+            raise MIError(
+                f"Every column is an id, so there is nothing to model. Take some out of ids=. {reasons}".strip()
+            )
+        named = {
+            "A prior": [prior.column for prior in spec.priors], "bounds": spec.bounds, "measurement_error": spec.errors,
+            "terms": itertools.chain(*spec.terms),
+        }  # fmt: skip
+        for option, labels in named.items():
+            for column in (model.by_label[label] for label in labels):
+                if column.kind in CARRIED:
+                    raise MIError(
+                        f"{option} names {show(column.label)}, which is outside the model: it is the {column.kind} "
+                        "column. Take it out of one option or the other."
+                    )
+        n_products = sum(math.prod(map(len, model._choices(term))) for term in model.terms)
+        check_width(columns, model.n_plain + n_products, len(frame))
+        return model
+
+    @cached_property
+    def by_label(self) -> dict[Hashable, Column]:
+        return {column.label: column for column in self.columns}
+
+    @cached_property
+    def first(self) -> dict[Hashable, int]:
+        """The first model column of each data column."""
+        return dict(zip(self.by_label, itertools.accumulate((c.width for c in self.columns), initial=0), strict=False))
+
+    @cached_property
+    def n_plain(self) -> int:
+        """The model columns before the products."""
+        return sum(column.width for column in self.columns)
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return with_lower_orders(self.spec.terms)
+
+    @cached_property
+    def products(self) -> list[tuple[Term, tuple[int, ...]]]:
+        """Each product column's term, and the model columns that it multiplies."""
+        return [(term, factors) for term in self.terms for factors in itertools.product(*self._choices(term))]
+
+    @property
+    def p(self) -> int:
+        return self.n_plain + len(self.products)
+
+    def _choices(self, term: Term) -> list[range]:
+        choices = []
+        for label in term:
+            column = self.by_label[label]
+            if column.amount and column.levels:
+                raise MIError(
+                    f"terms names {show(label)}, whose values on the edge of the {column.amount.transform} range are "
+                    "modelled apart, so it has no product. Use sqrt= or bounds= for that column instead."
+                )
+            if column.kind == "constant" or (term.count(label) > 1 and column.kind in ("binary", "nominal")):
+                raise MIError(
+                    f"terms has {self.term_name(term)}, which adds nothing: {show(label)} is {column.kind}. Remove it."
+                )
+            width = column.width if column.kind == "nominal" else 1
+            choices.append(range(self.first[label], self.first[label] + width))
+        return choices
+
+    def term_name(self, term: Term) -> str:
+        names = [self.by_label[label].names()[0] if self.by_label[label].amount else label for label in term]
+        return ":".join(f"{name}" + f"**{k}" * (k > 1) for name in dict.fromkeys(names) for k in [names.count(name)])
+
+    def names(self) -> list[Hashable]:
+        """A label for each model column."""
+        plain = [name for column in self.columns for name in column.names()]
+        return plain + [":".join(str(plain[j]) for j in factors) for _, factors in self.products]
+
+    def owners(self) -> list[Hashable]:
+        """For each model column, the data column or the term that it comes from."""
+        plain = [column.label for column in self.columns for _ in range(column.width)]
+        return plain + [self.term_name(term) for term, _ in self.products]
+
+    def scaling(self) -> tuple[Floats, Floats]:
+        """The centre and scale of each model column. Products are left standardised."""
+        centres: list[float] = []
+        scales: list[float] = []
+        for column in self.columns:
+            if column.amount:
+                centres.append(column.amount.centre)
+                scales.append(column.amount.scale)
+            if column.levels and column.levels.width:
+                centres.extend(column.levels.scaled[1])
+                scales.extend(column.levels.scaled[2])
+        extra = len(self.products)
+        return np.array(centres + [0.0] * extra), np.array(scales + [1.0] * extra)

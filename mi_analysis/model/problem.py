@@ -1,0 +1,92 @@
+"""What an engine is given and what it returns: arrays on a standardised scale, with no labels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """A column with a finite set of levels, and the model columns that code it."""
+
+    columns: Ints
+    coding: Floats
+    """levels x columns: the standardised values that stand for each level."""
+    ordered: bool
+    codes: Ints
+    """The level of each row, or -1 where it is unknown."""
+    log_weight: Floats | None = None
+    """unknown rows x levels: what priors and bounds add to the log-probability of each level."""
+
+    @cached_property
+    def unknown(self) -> Ints:
+        return np.flatnonzero(self.codes < 0)
+
+
+@dataclass(frozen=True)
+class Product:
+    """A model column that equals ``(product of the factor columns - centre) / scale``."""
+
+    column: int
+    factors: tuple[int, ...]
+    centre: float
+    scale: float
+
+
+@dataclass(frozen=True)
+class CellPriors:
+    """Normal priors on the unknown cells, in the order of `Problem.offsets`. Precision 0 means no prior."""
+
+    mean: Floats
+    precision: Floats
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An incomplete numeric table."""
+
+    values: Floats
+    """columns x rows, NaN where unknown."""
+    priors: CellPriors | None = None
+    bounds: Floats | None = None
+    """2 x columns: lower and upper limits on the draws, infinite where there is none."""
+    discrete: tuple[Discrete, ...] = ()
+    products: tuple[Product, ...] = ()
+
+    @property
+    def n(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def p(self) -> int:
+        return self.values.shape[0]
+
+    @cached_property
+    def unknown(self) -> Bools:
+        return np.isnan(self.values)
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """Unknown cells are numbered column by column, top to bottom. Column j has ``offsets[j]:offsets[j + 1]``."""
+        return np.concatenate([[0], np.cumsum([np.count_nonzero(column) for column in self.unknown], dtype=np.intp)])
+
+    def cells(self, column: int) -> slice:
+        return slice(self.offsets[column], self.offsets[column + 1])
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One imputation of a `Problem`."""
+
+    cells: Floats
+    """A value for each unknown cell, in the order of `Problem.offsets`."""
+    codes: list[Ints] = field(default_factory=list)
+    """For each discrete column, a level for each of its unknown rows."""

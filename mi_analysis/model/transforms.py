@@ -1,0 +1,83 @@
+"""The scales on which a continuous column can be modelled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .problem import Floats
+
+Function = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Transform:
+    """A map from the data's scale to the model's."""
+
+    forward: Function
+    inverse: Function
+    slope: Function
+    """The derivative of `forward`."""
+    low: float = -math.inf
+    high: float = math.inf
+    edges: tuple[float, ...] = ()
+    """Values that the data may hold although `forward` is infinite there. They are modelled as categories."""
+
+    def interval(self, low: float, high: float) -> tuple[float, float]:
+        """The model values that map back into the data's interval."""
+        with np.errstate(divide="ignore"):
+            one, other = self.forward(np.clip([low, high], self.low, self.high)).tolist()
+        return (-other, other) if self.forward is np.sqrt and low <= 0 else (one, other)
+
+    def normal_for(self, mean: float, sd: float) -> tuple[float, float] | None:
+        """The normal on the model's scale whose values have this mean and sd on the data's, if there is one."""
+        if self.forward is np.asarray:
+            return mean, sd
+        if not self.low < mean < self.high:
+            return None
+        if self.forward is np.log:
+            variance = math.log1p((sd / mean) ** 2)
+            return math.log(mean) - variance / 2, math.sqrt(variance)
+        if self.forward is np.sqrt:
+            if sd**2 >= 2 * mean**2:
+                return None
+            variance = sd**2 / 2 / (mean + math.sqrt(mean**2 - sd**2 / 2))
+            return math.sqrt(mean - variance), math.sqrt(variance)
+        return _logit_normal(mean, sd)
+
+
+def _logit(x: Floats) -> Floats:
+    return np.log(x) - np.log1p(-x)
+
+
+def _expit(z: Floats) -> Floats:
+    return np.exp(-np.logaddexp(0, -z))
+
+
+def _logit_normal(mean: float, sd: float) -> tuple[float, float] | None:
+    from scipy.optimize import root
+
+    start = [math.log(mean / (1 - mean)), math.log(sd / (mean * (1 - mean)))]
+    if start[1] < -8:
+        return start[0], math.exp(start[1])
+    nodes, weights = np.polynomial.hermite_e.hermegauss(101)
+    weights /= weights.sum()
+
+    def gap(guess: Floats) -> list[float]:
+        values = _expit(guess[0] + np.exp(min(guess[1], 3.0)) * nodes)
+        centre = float(weights @ values)
+        return [(centre - mean) / sd, math.sqrt(weights @ (values - centre) ** 2) / sd - 1]
+
+    solution = root(gap, start)
+    return (solution.x[0], math.exp(solution.x[1])) if np.abs(solution.fun).max() < 1e-6 else None
+
+
+TRANSFORMS = {
+    "": Transform(np.asarray, np.asarray, np.ones_like),
+    "log": Transform(np.log, np.exp, lambda x: 1 / x, low=0.0, edges=(0.0,)),
+    "sqrt": Transform(np.sqrt, np.square, lambda x: 0.5 / np.sqrt(x), low=0.0),
+    "logit": Transform(_logit, _expit, lambda x: 1 / (x * (1 - x)), low=0.0, high=1.0, edges=(0.0, 1.0)),
+}
