@@ -1,0 +1,112 @@
+"""Times mi_analysis beside R's Amelia, and prints the ratios and peak memory.
+
+    python benchmarks/speed.py [workload ...] [--mice] [--no-r] [--threads N]
+
+Each side runs in a process of its own, one after the other, on the same data, with the same m and tolerance and one
+BLAS thread. The clock runs from a frame in memory to all m completed frames, after a warm-up. R needs the packages
+Amelia and jsonlite, and mice for --mice. Peak memory is read from the operating system, so this needs Linux or macOS.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from workloads import WORKLOADS
+
+HERE = Path(__file__).parent
+M = 5
+ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+FIRST_CALL = """
+import json, time
+began = time.perf_counter()
+import mi_analysis as mi
+imported = time.perf_counter()
+list(mi.impute(mi.load_dataset("freetrade"), m=5, ids=["year", "country"], seed=1, progress=False))
+print(json.dumps({"import": imported - began, "call": time.perf_counter() - imported}))
+"""
+
+
+def measure(command: list[str], **environment: str) -> dict[str, float]:
+    """Run a process whose last line is JSON, and add its peak resident memory."""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | ONE_THREAD | environment) as run:
+        output = run.stdout.read()
+        _, status, usage = os.wait4(run.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(command[:3])} failed.")
+    return json.loads(output.splitlines()[-1]) | {"MB": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)}
+
+
+def time_ourselves(name: str, folder: Path, threads: int) -> None:
+    import pandas as pd
+
+    import mi_analysis as mi
+
+    frame, seconds = pd.read_pickle(folder / "data.pickle"), []
+    for seed in range(6):
+        began = time.perf_counter()
+        imp = mi.impute(frame, M, tol=1e-4, seed=seed, n_jobs=threads, progress=False, **WORKLOADS[name].options)
+        frames = list(imp)
+        seconds.append(time.perf_counter() - began)
+        del imp, frames
+    print(json.dumps({"seconds": statistics.median(seconds[1:])}))
+
+
+def write_data(name: str, folder: Path) -> None:
+    frame = WORKLOADS[name].frame()
+    frame.to_pickle(folder / "data.pickle")
+    frame.to_csv(folder / "data.csv", index=False)
+    (folder / "options.json").write_text(json.dumps(WORKLOADS[name].amelia_options(frame)))
+    print("{}")
+
+
+def compare(name: str, peers: list[str], threads: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        child = [sys.executable, __file__, name, "--threads", str(threads), "--folder", folder]
+        measure([*child, "--write"])  # A child's peak memory starts from its parent's, so the parent stays small.
+        ours = measure(child)
+        line = f"{name:<14}{ours['seconds']:>9.3f} s{ours['MB']:>7.0f} MB"
+        for peer in peers:
+            repeats = "5" if name == "small" else "1"
+            files = [f"{folder}/data.csv", str(M), repeats, f"{folder}/options.json"]
+            theirs = measure(["Rscript", str(HERE / "peer.R"), peer, *files])
+            line += f"   {peer}{theirs['seconds']:>8.2f} s{theirs['MB']:>7.0f} MB{theirs['seconds'] / ours['seconds']:>7.1f}x"
+        print(line, flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(WORKLOADS)}; all by default")
+    parser.add_argument("--mice", action="store_true", help="time R's mice too, on the workload with discrete columns")
+    parser.add_argument("--no-r", action="store_true", help="time mi_analysis alone")
+    parser.add_argument("--threads", type=int, default=1, help="n_jobs for mi_analysis")
+    parser.add_argument("--folder", type=Path, help=argparse.SUPPRESS)
+    parser.add_argument("--write", action="store_true", help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if unknown := set(args.workloads) - set(WORKLOADS):
+        parser.error(f"no workload is named {', '.join(unknown)}")
+    if args.write:
+        return write_data(args.workloads[0], args.folder)
+    if args.folder:
+        return time_ourselves(args.workloads[0], args.folder, args.threads)
+    if not args.no_r and not shutil.which("Rscript"):
+        parser.error("Rscript was not found. Install r-cran-amelia, r-cran-jsonlite and libopenblas0-pthread, or pass --no-r")
+
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (measure([sys.executable, "-c", FIRST_CALL], NUMBA_CACHE_DIR=cache) for _ in range(2))
+    print(f"import {warm['import']:.2f} s; first call ever {cold['call']:.1f} s; first call of a process {warm['call']:.1f} s")
+    print(f"m = {M}, n_jobs = {args.threads}: time and peak memory for us, then for each peer with the ratio of the times")
+    for name in args.workloads or WORKLOADS:
+        peers = [] if args.no_r else ["amelia"] + ["mice"] * (args.mice and WORKLOADS[name].discrete)
+        compare(name, peers, args.threads)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,142 @@
+"""The rows and columns that a model uses from each completed frame, in dtypes that a formula reads correctly."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.midata import MIData
+from ..errors import MIError, count, listing, named, show
+from ..model.dtypes import family
+from ..model.frames import as_frame, find_column, is_missing
+from .formulas import read_names
+from .rubin import check_several
+
+
+class Samples:
+    """`frames[i]` holds the usable rows of imputation i, indexed by their position in the completed frame."""
+
+    def __init__(
+        self, data: Any, formula: str, namespace: Mapping[str, Any], needed: Iterable[Any], subset: Any
+    ) -> None:
+        self.listwise = not isinstance(data, MIData | list | tuple)
+        self.data: Sequence[pd.DataFrame] = data if isinstance(data, MIData) else _frames(data, self.listwise)
+        if not self.listwise:
+            check_several(len(self.data))
+        self.notes: list[str] = []
+        self.indexes: list[pd.Index] = []
+        self.frames: list[pd.DataFrame] = []
+        dropped: list[int] = []
+        causes: dict[Hashable, None] = {}
+        for i, full in enumerate(self.data):
+            if i == 0:
+                self.columns = full.columns.tolist()
+                names = read_names(formula, self.columns) | {find_column(full, c, "An option"): False for c in needed}
+                own = [name for name in names if name in self.columns]
+            if absent := [name for name in own if name not in full.columns]:
+                raise MIError(f"Imputation {i} lacks {named('column', absent)}. Give every frame the same columns.")
+            columns = {name: _plain(full[name]) for name in own}
+            for name in names.keys() - columns.keys():
+                if isinstance(value := namespace.get(str(name)), pd.Series | np.ndarray) and value.shape == (
+                    len(full),
+                ):
+                    columns[name] = _plain(per_row(full, value, f"The variable {show(name)}"))
+            usable = chosen = _chosen(full, subset)
+            for name, series in columns.items():
+                if not names[name] and (holes := is_missing(series) & chosen).any():
+                    usable, causes[name] = usable & ~holes, None
+            if not usable.any():
+                raise MIError(
+                    f"No row is left to fit: each one lacks a value in {listing(causes)}, or is outside the subset."
+                )
+            dropped.append(int((chosen & ~usable).sum()))
+            self.indexes.append(full.index)
+            frame = pd.DataFrame(columns, index=pd.RangeIndex(len(full)))
+            self.frames.append(frame if usable.all() else frame[usable])
+        self.dropped_note = _dropped_note(dropped, int(chosen.sum()), list(causes), self.listwise)
+        for name in self.frames[0].columns:
+            self._fix_categories(name)
+
+    def where(self, i: int) -> str:
+        return "the data" if self.listwise else f"imputation {i}"
+
+    def _fix_categories(self, name: Hashable) -> None:
+        """Give a categorical column the same levels in all frames: those that occur in any."""
+        columns = [frame[name] for frame in self.frames]
+        if not any(column.dtype.kind == "O" and family(column) in ("nominal", "ordinal") for column in columns):
+            return
+        seen = dict.fromkeys(value for column in columns for value in column.dropna().unique())
+        dtype = columns[0].dtype
+        if isinstance(dtype, pd.CategoricalDtype):
+            levels = [level for level in dtype.categories if level in seen] + [
+                v for v in seen if v not in dtype.categories
+            ]
+            if unused := [level for level in dtype.categories if level not in seen]:
+                self.notes.append(
+                    f"No row used has {named('level', unused)} of {show(name)}, so the model has no term for that."
+                )
+        else:
+            levels = sorted(seen, key=lambda value: (isinstance(value, str), value))
+        for i, (frame, column) in enumerate(zip(self.frames, columns, strict=True)):
+            fixed = pd.Categorical(column.astype(object), levels, ordered=bool(getattr(dtype, "ordered", False)))
+            self.frames[i] = frame.copy(deep=False)
+            self.frames[i][name] = fixed
+
+
+def _frames(data: Any, listwise: bool) -> list[pd.DataFrame]:
+    return [as_frame(data)] if listwise else [as_frame(frame, f"data[{i}]") for i, frame in enumerate(data)]
+
+
+def _plain(series: pd.Series) -> pd.Series:
+    """A NumPy-backed column on a positional index. Numbers held as objects would otherwise be dummy-coded."""
+    series = series.reset_index(drop=True)
+    dtype = series.dtype
+    if isinstance(dtype, pd.CategoricalDtype) or (isinstance(dtype, np.dtype) and dtype.kind != "O"):
+        return series
+    found, complete = family(series), not series.isna().any()
+    if found == "number":
+        whole = complete and pd.api.types.infer_dtype(series) == "integer"
+        return pd.Series(series.to_numpy(dtype=np.int64) if whole else series.to_numpy(dtype=float, na_value=np.nan))
+    if complete and pd.api.types.infer_dtype(series) == "boolean":
+        return series.astype(bool)
+    return series.astype(object) if found == "nominal" else series
+
+
+def per_row(frame: pd.DataFrame, value: Any, what: str) -> pd.Series:
+    """A value for each row of a completed frame: a column's name, a Series matched by index, or an array."""
+    if not isinstance(value, pd.Series | np.ndarray | list | pd.Index | pd.api.extensions.ExtensionArray):
+        return frame[find_column(frame, value, what)]
+    if isinstance(value, pd.Series) and not value.index.equals(frame.index):
+        if not (value.index.is_unique and frame.index.isin(value.index).all()):
+            raise MIError(f"{what} has another index than the data. Give the name of a column instead.")
+        return value.reindex(frame.index)
+    if np.shape(value) != (len(frame),):
+        raise MIError(
+            f"{what} has the shape {np.shape(value)}, for {len(frame):,} rows. Give the name of a column instead."
+        )
+    return pd.Series(value)
+
+
+def _chosen(frame: pd.DataFrame, subset: Any) -> np.ndarray:
+    """statsmodels' `subset`: a mask or index labels. A function of the frame, or a column's name, is read per frame."""
+    if subset is None:
+        return np.ones(len(frame), bool)
+    subset = subset(frame) if callable(subset) else subset
+    if not isinstance(subset, str) and pd.api.types.infer_dtype(subset, skipna=True) != "boolean":
+        return np.asarray(frame.index.isin(subset))
+    return per_row(frame, subset, "subset").to_numpy(dtype=bool, na_value=False)
+
+
+def _dropped_note(dropped: list[int], total: int, causes: list[Hashable], listwise: bool) -> str | None:
+    if not any(dropped):
+        return None
+    if listwise:
+        return (
+            f"Listwise deletion dropped {dropped[0]:,} of {count(total, 'row')}, for missing values in "
+            f"{listing(causes)}."
+        )
+    size = f"{min(dropped):,} to " * (min(dropped) < max(dropped)) + f"{max(dropped):,}"
+    return f"Each fit drops {size} of {count(total, 'row')}, for values that are still missing in {listing(causes)}."

@@ -1,0 +1,1 @@
+"""Multiply imputed data: the original frame once, and each imputation's cells."""

@@ -1,0 +1,140 @@
+"""Holds m frames as one base frame plus the cells in which they differ from it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..model.frames import is_missing
+from ..model.problem import Bools, Ints
+
+
+@dataclass(frozen=True)
+class Slot:
+    """The rows of one column that vary, and the column's dtype once they are filled."""
+
+    position: int
+    rows: Ints
+    dtype: Any
+
+
+class Template:
+    """A base frame with slots. `fill` makes a new frame from one array per slot."""
+
+    def __init__(self, base: pd.DataFrame, slots: Sequence[Slot]) -> None:
+        self.base, self.slots = base, tuple(slots)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Template, (self.base, self.slots)  # The cached views would be pickled as copies.
+
+    @cached_property
+    def _floats(self) -> dict[int, np.ndarray]:
+        """Views of the columns that are float64 before and after filling. They are filled as one block."""
+        changed = {slot.position for slot in self.slots if slot.dtype != np.float64}
+        columns = enumerate(series for _, series in self.base.items())
+        return {j: series.to_numpy() for j, series in columns if series.dtype == np.float64 and j not in changed}
+
+    def fill(self, arrays: Sequence[Any]) -> pd.DataFrame:
+        base, floats = self.base, self._floats
+        filled = {slot.position: (slot, array) for slot, array in zip(self.slots, arrays, strict=True)}
+        block = np.empty((len(floats), len(base)))
+        for line, (j, values) in zip(block, floats.items(), strict=True):
+            line[:] = values
+            if j in filled:
+                line[filled[j][0].rows] = filled[j][1]
+        frame = pd.DataFrame(block.T, copy=False)
+        if others := [j for j in range(base.shape[1]) if j not in floats]:
+            columns = {j: base.iloc[:, j].reset_index(drop=True) for j in others}
+            columns |= {j: _fill(columns[j], *filled[j]) for j in others if j in filled}
+            frame = pd.concat([frame, pd.DataFrame(columns, copy=True)], axis=1)
+            frame = frame.take(np.argsort([*floats, *others]), axis=1)
+        frame.index, frame.columns = base.index.copy(), base.columns.copy()
+        frame.attrs = base.head(0).attrs if base.attrs else {}
+        return frame
+
+    def mask(self) -> Bools:
+        mask = np.zeros(self.base.shape, bool)
+        for slot in self.slots:
+            mask[slot.rows, slot.position] = True
+        return mask
+
+
+def _fill(column: pd.Series, slot: Slot, array: Any) -> pd.Series:
+    kept = np.ones(len(column), bool)
+    kept[slot.rows] = False
+    source = np.empty(len(column), np.intp)
+    source[np.concatenate([np.flatnonzero(kept), slot.rows])] = np.arange(len(column))
+    parts = [pd.Series(array, dtype=slot.dtype, copy=False)]
+    if kept.any():
+        parts.insert(0, column[kept].astype(slot.dtype))
+    return pd.concat(parts, ignore_index=True).take(source).reset_index(drop=True)
+
+
+@dataclass(frozen=True)
+class Completed:
+    """One imputation. Imputations of the same data share their template."""
+
+    template: Template
+    arrays: tuple[Any, ...]
+
+    def frame(self) -> pd.DataFrame:
+        return self.template.fill(self.arrays)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self.arrays)
+
+
+def differs(one: pd.Series, other: pd.Series) -> Bools:
+    """Row by row, by position. Two missing cells are equal."""
+    absent, other_absent = is_missing(one), is_missing(other)
+    both, result = ~(absent | other_absent), absent != other_absent
+    plain = one.dtype == other.dtype and isinstance(one.dtype, np.dtype) and one.dtype.kind != "O"
+    left, right = (series[both].to_numpy(dtype=None if plain else object) for series in (one, other))
+    if plain or all(np.isscalar(value) for value in left[:1]):
+        result[both] = left != right
+    else:
+        result[both] = [a is not b and not np.array_equal(a, b) for a, b in zip(left, right, strict=True)]
+    return result
+
+
+def same_labels(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    return bool(one.index.equals(other.index) and one.columns.equals(other.columns))
+
+
+def compress(frames: Sequence[pd.DataFrame]) -> list[Completed]:
+    """Store each frame as its differences from the first with the same rows, columns and dtypes."""
+    groups: list[list[int]] = []
+    for i, frame in enumerate(frames):
+        for group in groups:
+            if same_labels(frame, frames[group[0]]) and _same_dtypes(frame, frames[group[0]]):
+                group.append(i)
+                break
+        else:
+            groups.append([i])
+    result = {}
+    for group in groups:
+        base, slots = frames[group[0]].copy(), []
+        for j in range(base.shape[1]):
+            varies = np.zeros(len(base), bool)
+            for i in group[1:]:
+                varies |= differs(base.iloc[:, j], frames[i].iloc[:, j])
+            if varies.any():
+                slots.append(Slot(j, np.flatnonzero(varies), base.dtypes.iloc[j]))
+        template = Template(base, slots)
+        for i in group:
+            result[i] = Completed(template, tuple(frames[i].iloc[:, s.position].array.take(s.rows) for s in slots))
+    return [result[i] for i in range(len(frames))]
+
+
+def _same_dtypes(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """Unordered categories in another order compare equal in pandas, but give a formula another reference level."""
+    return all(
+        a == b and (not isinstance(a, pd.CategoricalDtype) or a.categories.equals(b.categories))
+        for a, b in zip(one.dtypes, other.dtypes, strict=True)
+    )

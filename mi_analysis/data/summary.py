@@ -1,0 +1,100 @@
+"""The summary of an `MIData`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..display import Summary, Table
+from ..errors import listing
+from ..model.frames import is_missing
+from ..model.model import Model
+from .chain import Chain
+from .store import Completed
+
+_HEADER = ("column", "treated as", "missing", "%", "observed", "imputed")
+_MOST_VALUES = 1_000_000  # per column; imputations beyond this add nothing to a mean and an sd at four digits
+
+
+def summarise(
+    original: pd.DataFrame, completed: Sequence[Completed], chains: Sequence[Chain], model: Model | None,
+    notes: Sequence[str],
+) -> Summary:  # fmt: skip
+    missing = np.column_stack([is_missing(series) for _, series in original.items()])
+    facts = [
+        ("Imputations", f"{len(completed):,}"),
+        ("Rows", f"{len(original):,}"),
+        ("Complete rows", _with_share(np.count_nonzero(~missing.any(axis=1)), len(original))),
+        ("Missing cells", _with_share(np.count_nonzero(missing), missing.size)),
+    ]
+    if chains:
+        lengths, ridges = [chain.n_iter for chain in chains], [chain.ridge for chain in chains]
+        facts += [
+            ("Method", "bootstrap EM"),
+            ("Seed", listing(dict.fromkeys(chain.seed for chain in chains), 2)),
+            ("EM iterations", _span(lengths)),
+            ("Ridge", _span(ridges) if any(ridges) else "none"),
+        ]
+    rows = []
+    for j, (label, series) in enumerate(original.items()):
+        column = model.by_label.get(label) if model else None
+        holes, drawn = np.count_nonzero(missing[:, j]), _drawn(completed, j)
+        kind = column.kind if column else "continuous" if series.dtype.kind in "iuf" else "nominal"
+        observed = series[~missing[:, j]]
+        cells = _describe(observed, drawn, kind) if kind not in ("id", "time", "unit") else ("", "")
+        treatment = _treatment(model, label) if model and column else str(series.dtype)
+        rows.append((str(label), treatment, f"{holes:,}", f"{100 * holes / max(1, len(series)):.1f}", *cells))
+    header = _HEADER if model else (_HEADER[0], "dtype", *_HEADER[2:])
+    legend = "The last two columns give the mean (sd), or the share of the most common observed level."
+    return Summary("Multiply Imputed Data", facts, Table(header, rows, left=2), [*notes, legend])
+
+
+def _treatment(model: Model, label: Any) -> str:
+    spec = model.spec
+    extras = {
+        "prior": any(prior.column == label for prior in spec.priors),
+        "bounded": label in spec.bounds,
+        "overimputed": label in spec.errors,
+        "skips": label in spec.skip and spec.skip[label].any(),
+    }
+    return ", ".join([model.by_label[label].treatment, *(name for name, applies in extras.items() if applies)])
+
+
+def _with_share(part: int | np.integer, whole: int) -> str:
+    return f"{part:,} ({part / max(1, whole):.1%})"
+
+
+def _span(values: Sequence[float]) -> str:
+    return f"{min(values):g}" + (f" to {max(values):g}" if max(values) > min(values) else "")
+
+
+def _drawn(completed: Sequence[Completed], position: int) -> pd.Series | None:
+    parts: list[pd.Series] = []
+    size = 0
+    for each in completed:
+        for slot, array in zip(each.template.slots, each.arrays, strict=True):
+            if slot.position == position and size < _MOST_VALUES:
+                parts.append(pd.Series(array, dtype=slot.dtype, copy=False))
+                size += len(array)
+    return pd.concat(parts) if parts else None
+
+
+def _describe(observed: pd.Series, drawn: pd.Series | None, kind: str) -> tuple[str, str]:
+    if observed.empty or (observed.dtype.kind in "mM" and kind == "continuous"):
+        return "", ""
+    if kind == "continuous":
+        return _moments(observed), "" if drawn is None else _moments(drawn)
+    labels = observed.astype(object).map(str)
+    mode = labels.value_counts().index[0]
+    name = mode if len(mode) <= 12 else mode[:11] + "…"
+    shares = [None if part is None else (part.astype(object).map(str) == mode).mean() for part in (observed, drawn)]
+    return f"{name}: {shares[0]:.0%}", "" if shares[1] is None else f"{name}: {shares[1]:.0%}"
+
+
+def _moments(series: pd.Series) -> str:
+    values = series.dropna().astype(float).to_numpy()
+    with np.errstate(all="ignore"):
+        return f"{values.mean():.4g} ({values.std(ddof=values.size > 1):.3g})" if values.size else ""

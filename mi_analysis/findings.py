@@ -1,0 +1,145 @@
+"""Puts into words what a run changed in the model, and what the user should check."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .data.chain import Chain
+from .errors import count, listing, named, show
+from .model.encoding import Encoding
+from .model.frames import is_missing
+from .model.model import Model
+from .model.spec import Settings
+
+if TYPE_CHECKING:
+    from .engines.estimate import Estimator
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A line for the summary. An alarming one is issued as a warning too."""
+
+    text: str
+    alarming: bool = False
+
+
+def about_frame(frame: pd.DataFrame, encoding: Encoding) -> list[Finding]:
+    """Cells that stay missing, and dtypes that change."""
+    found, model = [], encoding.model
+    filled = {target.position: target for target in encoding.targets}
+    for position, (label, series) in enumerate(frame.items()):
+        column, target = model.by_label.get(label), filled.get(position)
+        if target and target.dtype != series.dtype:
+            hint = (
+                " For whole numbers, declare it ordinal." if series.dtype.kind in "iu" and target.column.amount else ""
+            )
+            found.append(Finding(f"Column {show(label)} is {target.dtype}, not {series.dtype}, once imputed.{hint}"))
+        carried = column is None or not (column.amount or column.levels)
+        if carried or label in encoding.spec.skip:
+            left = is_missing(series).copy()
+            left[target.rows if target else []] = False
+            if left.any() and not (column and column.warning):
+                why = "it is outside the model" if carried else "they are skipped"
+                found.append(Finding(f"Column {show(label)} keeps {count(int(left.sum()), 'missing cell')}: {why}."))
+    return found
+
+
+def about_model(model: Model) -> list[Finding]:
+    found = [Finding(column.warning, True) for column in model.columns if column.warning]
+    spec = model.spec
+    if labels := [label for label in (spec.time, spec.unit) if label is not None]:
+        found.append(Finding(f"The model has no time or unit terms, so it does not use {named('column', labels)}."))
+    for column in model.columns:
+        if column.amount and column.levels:
+            edges = " or ".join(f"{edge:g}" for edge in column.levels.values.dropna())
+            found.append(Finding(
+                f"Column {show(column.label)} has values of exactly {edges}, which have no {column.amount.transform}. "
+                f"Whether a cell is {edges} is imputed as a category, and other values on the "
+                f"{column.amount.transform} scale."
+            ))  # fmt: skip
+    if model.terms:
+        added = [model.term_name(term) for term in model.terms if term not in spec.terms]
+        text = f"Product terms: {', '.join(model.term_name(term) for term in spec.terms)}."
+        found.append(Finding(text + (f" They need {', '.join(added)}, which were added." if added else "")))
+    if not spec.settings.calibrated and any(column.levels and column.levels.width for column in model.columns):
+        found.append(
+            Finding("Discrete cells were drawn as Amelia draws them, which biases rare and skewed categories.")
+        )
+    if not spec.settings.method.bootstrap:
+        found.append(Finding("The bootstrap is off, so pooled standard errors will be too small."))
+    return found
+
+
+def about_estimate(model: Model, estimator: Estimator) -> list[Finding]:
+    found, owners, problem = [], model.owners(), estimator.problem
+    incomplete = np.diff(problem.offsets) > 0
+    groups: dict[tuple[object, ...], bool] = {}
+    for relation in estimator.relations:
+        members = sorted([relation.column, *relation.others])
+        if relation.real and len(labels := tuple(dict.fromkeys(owners[j] for j in members))) > 1:
+            groups[labels] = groups.get(labels, False) or bool(incomplete[members].any())
+    for labels, matters in groups.items():
+        text = f"Columns {listing(labels, 8)} are linearly related, exactly or nearly."
+        advice = (
+            " Imputations keep to that relation. If one is computed from the others, it is safer to leave it out and "
+            "derive it afterwards with transform()."
+        )
+        found.append(Finding(text + advice * matters, matters))
+
+    plain = estimator.counts[: model.n_plain, : model.n_plain]
+    first = {label: j for j, label in reversed(list(enumerate(owners[: model.n_plain])))}
+    # The last model column of a data column is observed whenever the data column is.
+    last = [j + model.by_label[label].width - 1 for label, j in sorted(first.items(), key=lambda item: item[1])]
+    apart = np.argwhere(np.triu(plain[np.ix_(last, last)] == 0, 1))
+    if apart.size:
+        pairs = "; ".join(f"{show(owners[last[a]])} and {show(owners[last[b]])}" for a, b in apart[:5])
+        found.append(Finding(
+            f"Columns {pairs}{f' (and {len(apart) - 5:,} more pairs)' * (len(apart) > 5)} are never observed together, "
+            "so their association is unknown. The imputations assume one; do not report estimates that rest on "
+            "it.", True
+        ))  # fmt: skip
+
+    sparse = list(dict.fromkeys(owners[j] for j in np.flatnonzero(estimator.counts.diagonal() <= problem.p)))
+    cause = f"The observed cells are too few to fix the covariances of {count(problem.p, 'model column')}"
+    if sparse and problem.n > problem.p:
+        cause += f" ({named('column', sparse)} above all)"
+    if not estimator.well_posed:
+        found.append(
+            Finding(f"{cause}, and ridge=0 allows no remedy, so the results are not reliable. Use ridge='auto'.", True)
+        )
+    elif estimator.full.ridge is not None and estimator.settings.ridge is None:
+        found.append(Finding(
+            f"{cause}, so a ridge prior of {estimator.full.ridge.rows:g} observations was added. It shrinks "
+            "correlations "
+            "towards 0. Set ridge= to choose it yourself, or move columns to ids=.", True
+        ))  # fmt: skip
+    return found
+
+
+def about_chains(chains: Sequence[Chain], settings: Settings, shared_ridge: bool) -> list[Finding]:
+    found = []
+
+    def which(picked: list[int]) -> str:
+        return f"{len(picked)} of {count(len(chains), 'chain')} ({named('imputation', picked)})"
+
+    if capped := [i for i, chain in enumerate(chains) if not chain.converged]:
+        found.append(Finding(
+            f"{which(capped)} stopped at max_iter={settings.max_iter} without converging. Raise max_iter, add a ridge "
+            "of about 1% of the rows, or leave out columns that are mostly missing.", True
+        ))  # fmt: skip
+    if collapsed := [i for i, chain in enumerate(chains) if not chain._sound]:
+        found.append(Finding(
+            f"In {which(collapsed)} the resample left a column with almost no variance, and ridge=0 allows no remedy. "
+            "Use ridge='auto'.", True
+        ))  # fmt: skip
+    if not shared_ridge and (helped := [i for i, chain in enumerate(chains) if chain.ridge]):
+        found.append(Finding(
+            f"{which(helped)} needed a ridge prior of {chains[helped[0]].ridge:g}, because the resample missed a rare "
+            "level or had too few distinct rows."
+        ))  # fmt: skip
+    return found

@@ -1,0 +1,122 @@
+"""`impute`: from a frame and options to an `MIData`."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .data.midata import MIData
+from .errors import check_count
+from .model.frames import as_frame
+from .model.model import Model
+from .model.priors import Prior
+from .model.spec import EMB, make_spec
+from .run import Run
+
+Columns = Hashable | Iterable[Hashable]
+
+
+def impute(
+    data: Any,
+    m: int = 20,
+    *,
+    method: str | EMB = "emb",
+    ids: Columns = (),
+    time: Hashable | None = None,
+    unit: Hashable | None = None,
+    nominal: Columns = (),
+    ordinal: Columns = (),
+    continuous: Columns = (),
+    log: Columns = (),
+    sqrt: Columns = (),
+    logit: Columns = (),
+    discrete: str = "calibrated",
+    terms: str | Iterable[str | tuple[Hashable, ...]] = (),
+    trend: str | None = "auto",
+    ridge: str | float = "auto",
+    priors: Prior | Iterable[Prior] = (),
+    bounds: Mapping[Any, tuple[Any, Any]] | None = None,
+    measurement_error: Mapping[Any, Any] | None = None,
+    skip: Any = None,
+    tol: float = 1e-4,
+    max_iter: int = 1000,
+    seed: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    progress: str | bool | Callable[[int, int], None] = "auto",
+) -> MIData:
+    """Fill the missing cells of a table m times.
+
+    Parameters
+    ----------
+    data : DataFrame
+        A pandas or polars frame, or a two-dimensional array. It is not modified.
+    m : int
+        The number of imputations.
+    method : "emb" or EMB
+        Bootstrap EM (Honaker and King 2006).
+    ids : column or list of columns
+        Carried along unchanged, outside the model.
+    time, unit : column
+        The columns that say when and of what each row was observed.
+    nominal, ordinal, continuous : column or list of columns
+        Override the kind that is read from the dtype: ``category``, ``bool`` and text are nominal, an ordered
+        ``category`` is ordinal, a numeric column with two distinct values is binary, and other numbers are continuous.
+    log, sqrt, logit : column or list of columns
+        Model these on that scale. Results come back on the data's own. Exact zeros under ``log``, and exact zeros and
+        ones under ``logit``, are imputed as categories of their own.
+    discrete : {"calibrated", "amelia"}
+        Draw categories from fitted logit models, or as the Amelia manual describes, which is biased.
+    terms : str or list
+        Squares and interactions that the analysis will use, such as ``"x:z"`` or ``"I(x**2)"``.
+    trend : "auto" or None
+        None leaves time and unit out of the model.
+    ridge : "auto" or float
+        Prior observations that shrink correlations towards 0. ``"auto"`` adds them only where the data cannot fix the
+        covariance, and says so.
+    priors : Prior or list of Prior
+        Beliefs about missing cells.
+    bounds : dict
+        ``{"x": (0, None)}``. Imputations are drawn from the distribution truncated to these limits.
+    measurement_error : dict
+        ``{"gdp": sd}``, with one sd or one per row. Those observed cells are replaced by draws of their true values.
+    skip : Boolean DataFrame or dict
+        Missing cells that do not apply, and stay missing.
+    tol : float
+        A chain ends when the standardised parameters change by less than this.
+    max_iter : int
+        The most iterations of one chain. A chain that reaches it is reported in a warning.
+    seed : int
+        Imputation i depends on the seed and on i alone. Without one, a seed is drawn and kept as ``.seed``.
+    n_jobs : int
+        Threads; -1 for one per core. The default uses up to 8 on large data. It never changes the result.
+    progress : "auto", bool or function
+        ``"auto"`` shows a bar once the run has taken two seconds. A function is called with ``(done, m)``, and can
+        stop the run by raising.
+
+    Raises
+    ------
+    MIError
+        For data or options that cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import mi_analysis as mi
+    >>> imp = mi.impute(mi.load_dataset("freetrade"), m=5, time="year", unit="country", seed=1)
+    >>> bool(imp[0]["tariff"].notna().all())
+    True
+    """
+    m = check_count("m", m)
+    if isinstance(seed, np.random.Generator):
+        seed = int(seed.integers(2**53))
+    seed = secrets.randbits(32) if seed is None else check_count("seed", seed, 0)
+    frame = as_frame(data)
+    spec = make_spec(
+        frame, method=method, ids=ids, time=time, unit=unit, nominal=nominal, ordinal=ordinal, continuous=continuous,
+        log=log, sqrt=sqrt, logit=logit, discrete=discrete, terms=terms, trend=trend, ridge=ridge, priors=priors,
+        bounds=bounds, measurement_error=measurement_error, skip=skip, tol=tol, max_iter=max_iter,
+    )  # fmt: skip
+    model = Model.of(frame, spec)
+    return Run(frame.copy(), model).draw(seed, range(m), n_jobs, progress)

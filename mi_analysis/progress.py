@@ -1,0 +1,46 @@
+"""A progress bar that appears only once a run has proved to be long."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from .errors import MIError, show
+
+DELAY = 2.0
+"""Seconds before ``progress="auto"`` shows the bar."""
+
+
+class Progress:
+    """Call it with the number of imputations done, as often as you like."""
+
+    def __init__(self, total: int, setting: Any) -> None:
+        automatic = isinstance(setting, str) and setting == "auto"
+        if not (automatic or isinstance(setting, bool) or callable(setting)):
+            raise MIError(f"progress must be 'auto', True, False or a function of (done, total), not {show(setting)}.")
+        self.total, self.began = total, time.monotonic()
+        self.callback: Callable[[int, int], None] | None = setting if callable(setting) else None
+        self.due = self.began + DELAY if automatic else self.began if setting is True else float("inf")
+        self.bar: Any = None
+        self.reported = -1
+
+    def __call__(self, done: int) -> None:
+        now = time.monotonic()
+        if self.callback is not None:
+            if done != self.reported or now >= self.due:
+                self.reported, self.due = done, now + 0.1
+                self.callback(done, self.total)
+        elif self.bar is not None:
+            self.bar.update(done - self.bar.n)
+        elif now >= self.due and done < self.total:
+            from tqdm import tqdm  # The text bar works in every notebook, with or without ipywidgets.
+
+            self.bar = tqdm(total=self.total, initial=done, desc="Imputing", unit="imputation", miniters=0)
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self.bar is not None:
+            self.bar.close()
