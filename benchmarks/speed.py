@@ -77,7 +77,8 @@ def compare(name: str, peers: list[str], threads: int) -> None:
             repeats = "5" if name == "small" else "1"
             files = [f"{folder}/data.csv", str(M), repeats, f"{folder}/options.json"]
             theirs = measure(["Rscript", str(HERE / "peer.R"), peer, *files])
-            line += f"   {peer}{theirs['seconds']:>8.2f} s{theirs['MB']:>7.0f} MB{theirs['seconds'] / ours['seconds']:>7.1f}x"
+            ratio = theirs["seconds"] / ours["seconds"]
+            line += f"   {peer}{theirs['seconds']:>8.2f} s{theirs['MB']:>7.0f} MB{ratio:>7.1f}x"
         print(line, flush=True)
 
 
@@ -97,12 +98,19 @@ def main() -> None:
     if args.folder:
         return time_ourselves(args.workloads[0], args.folder, args.threads)
     if not args.no_r and not shutil.which("Rscript"):
-        parser.error("Rscript was not found. Install r-cran-amelia, r-cran-jsonlite and libopenblas0-pthread, or pass --no-r")
+        parser.error(
+            "Rscript was not found. Install r-cran-amelia, r-cran-jsonlite and libopenblas0-pthread, or pass --no-r"
+        )
 
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (measure([sys.executable, "-c", FIRST_CALL], NUMBA_CACHE_DIR=cache) for _ in range(2))
-    print(f"import {warm['import']:.2f} s; first call ever {cold['call']:.1f} s; first call of a process {warm['call']:.1f} s")
-    print(f"m = {M}, n_jobs = {args.threads}: time and peak memory for us, then for each peer with the ratio of the times")
+    print(
+        f"import {warm['import']:.2f} s; first call ever {cold['call']:.1f} s; first call of a process "
+        f"{warm['call']:.1f} s"
+    )
+    print(
+        f"m = {M}, n_jobs = {args.threads}: time and peak memory for us, then for each peer with the ratio of the times"
+    )
     for name in args.workloads or WORKLOADS:
         peers = [] if args.no_r else ["amelia"] + ["mice"] * (args.mice and WORKLOADS[name].discrete)
         compare(name, peers, args.threads)

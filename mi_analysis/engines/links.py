@@ -1,6 +1,6 @@
 """Logit models of discrete columns on other model columns: multinomial, or cumulative for ordered levels.
 
-All of a problem's links are fitted in one optimisation, so each evaluation costs two matrix products in total.
+All of a problem's links are fitted side by side, so each round of the search costs two matrix products in total.
 """
 
 from __future__ import annotations
@@ -9,17 +9,17 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import logit
 
 from ..model.problem import Discrete, Floats, Ints
 from .layout import Checkpoint
+from .minimiser import Minimiser
 from .parameters import Link
 
 _SLOPE_SD = 2.5  # The prior on a slope per standard deviation, against separation.
 _LIKELY_PREDICTORS = 5  # With more predictors than this, they share that many slopes' worth of prior variance.
 _ABSENT_WEIGHT = 0.5  # The total weight of a level that a resample missed, so that it stays possible.
-_PRECISION = 0.03  # The optimiser stops within about this many standard errors.
+_PRECISION = 0.1  # The search stops when every parameter is within about this many standard errors.
+_FAR = 30.0  # Log-odds beyond this are certainty; single precision would overflow on them, or crawl in denormals.
 
 
 def choose(log_weights: Floats, rng: np.random.Generator) -> Ints:
@@ -37,9 +37,9 @@ class Design:
         self.scores = 1 if self.ordered else self.levels - 1
         counts = np.bincount(block.codes[block.codes >= 0], minlength=self.levels) + _ABSENT_WEIGHT
         shares = counts / counts.sum()
-        self.penalty = max(1.0, predictors.size / _LIKELY_PREDICTORS) / _SLOPE_SD**2
+        penalty = max(1.0, predictors.size / _LIKELY_PREDICTORS) / _SLOPE_SD**2
         # Penalising the levels' scores about their own mean treats the first level like any other.
-        self.metric = np.ones((1, 1)) if self.ordered else 2 * (np.eye(self.scores) - 1 / self.levels)
+        self.metric = penalty * (np.ones((1, 1)) if self.ordered else 2 * (np.eye(self.scores) - 1 / self.levels))
         if self.ordered:
             spread = np.array([[(1 - (shares**3).sum()) / 3]])
         else:
@@ -51,14 +51,18 @@ class Design:
         self.left[-1] = np.append(-mean[predictors] @ axes, 1.0)
         information, self.right = np.linalg.eigh(counts.sum() * spread)
         curvature = np.outer(np.append(np.maximum(variances, 0), 1.0), information)
-        curvature[:-1] += self.penalty * np.einsum("ij,ik,kj->j", self.right, self.metric, self.right)
+        curvature[:-1] += np.einsum("ij,ik,kj->j", self.right, self.metric, self.right)
         self.step = 1 / np.sqrt(curvature)
         self.gap_step = 1 / np.sqrt(counts[1:-1]) if self.ordered else np.empty(0)
 
         start = np.zeros_like(self.step)
         if self.ordered:
-            cuts = logit(np.cumsum(shares)[:-1])
-            start[-1], gaps = -cuts[0], np.log(np.diff(cuts))
+            below = np.cumsum(shares)[:-1]
+            cuts = np.log(below / (1 - below))
+            # The cuts are centred with these weights, which makes the gaps nearly independent of the intercept.
+            self.balance = below * (1 - below) * (shares[:-1] + shares[1:])
+            self.balance /= self.balance.sum()
+            start[-1], gaps = -self.balance @ cuts, np.log(np.diff(cuts))
         else:
             start[-1], gaps = np.log(shares[1:] / shares[0]), np.empty(0)
         self.start = np.concatenate([(start @ self.right / self.step).ravel(), gaps / self.gap_step])
@@ -68,56 +72,48 @@ class Design:
         if not self.ordered:
             return Link(slopes, np.empty(0))
         gaps = np.exp(np.clip(u[self.step.size :] * self.gap_step, -30, 8))
-        return Link(slopes, np.concatenate([[0.0], np.cumsum(gaps)]))
+        cuts = np.concatenate([[0.0], np.cumsum(gaps)])
+        return Link(slopes, cuts - self.balance @ cuts)
 
 
 class LinkFitter:
-    """Fits the links to one resample, again and again as the imputed predictors change."""
+    """Fits the links to one resample, again and again as the imputed predictors change.
+
+    The work on rows is in single precision. Its error is far below the tolerance, which is in standard errors.
+    """
 
     def __init__(self, designs: Sequence[Design], weights: Floats, checkpoint: Checkpoint) -> None:
         self.designs, self.checkpoint = designs, checkpoint
-        each = np.array([_level_weights(design, weights) for design in designs])
+        each = np.array([_level_weights(design, weights) for design in designs], dtype=np.float32)
         self.rows = np.flatnonzero(each.any(axis=0))
-        self.weights = each[:, self.rows]
-        self.codes = [np.maximum(design.block.codes[self.rows], 0) for design in designs]
-        self.u = np.concatenate([design.start for design in designs])
-        self.parts = _slices([design.start.size for design in designs])
-        self.scores = _slices([design.scores for design in designs])
+        self.likelihoods = [
+            (_Cumulative if design.ordered else _Multinomial)(design, self.rows, own[self.rows])
+            for design, own in zip(designs, each, strict=True)
+        ]
+        self.search = Minimiser([design.start for design in designs])
 
     def fit(self, completed: Floats) -> list[Link]:
-        options = {"gtol": _PRECISION, "ftol": 0.0, "maxiter": 200, "maxcor": 6}
-        x = completed[self.rows]
-        self.u = minimize(self._loss, self.u, args=(x,), jac=True, method="L-BFGS-B", options=options).x
-        return self._links(self.u)
+        x = completed.take(self.rows, axis=0).astype(np.float32)
+        points = self.search.run(lambda wanted: self._losses(wanted, x), _PRECISION)
+        return [design.link(u) for design, u in zip(self.designs, points, strict=True)]
 
-    def _links(self, u: Floats) -> list[Link]:
-        return [design.link(u[part]) for design, part in zip(self.designs, self.parts, strict=True)]
-
-    def _loss(self, u: Floats, x: Floats) -> tuple[float, Floats]:
+    def _losses(self, wanted: dict[int, Floats], x: np.ndarray) -> dict[int, tuple[float, Floats]]:
+        """The penalised loss and its gradient, for some of the links."""
         self.checkpoint()
-        links = self._links(u)
-        scores = np.concatenate([link.slopes for link in links], axis=1).T @ x.T
-        loss, gradient = 0.0, np.empty_like(u)
-        for j, (design, link) in enumerate(zip(self.designs, links, strict=True)):
-            if not design.ordered:
-                loss += _multinomial(scores[self.scores[j]], self.codes[j], self.weights[j])
-            else:
-                own, by_gap = _cumulative(scores[self.scores[j]][0], link.cuts, self.codes[j], self.weights[j])
-                gradient[self.parts[j]][design.step.size :] = by_gap * design.gap_step
-                loss += own
-        by_slope = (scores @ x).T
-        for j, (design, link) in enumerate(zip(self.designs, links, strict=True)):
-            pull = design.penalty * link.slopes @ design.metric
+        links = {j: self.designs[j].link(u) for j, u in wanted.items()}
+        scores = np.concatenate([link.slopes.T for link in links.values()], dtype=np.float32) @ x.T
+        ends = np.cumsum([link.slopes.shape[1] for link in links.values()]).tolist()
+        parts = dict(zip(links, map(slice, [0, *ends], ends), strict=False))
+        on_rows = {j: self.likelihoods[j](scores[parts[j]], link.cuts) for j, link in links.items()}
+        by_slope, result = (scores @ x).T, {}
+        for j, link in links.items():
+            design, (loss, by_gap) = self.designs[j], on_rows[j]
+            pull = link.slopes @ design.metric
             pull[-1] = 0.0
-            loss += 0.5 * float(np.vdot(pull, link.slopes))
-            whitened = design.left.T @ (by_slope[:, self.scores[j]] + pull) @ design.right * design.step
-            gradient[self.parts[j]][: design.step.size] = whitened.ravel()
-        return loss, gradient
-
-
-def _slices(sizes: Sequence[int]) -> list[slice]:
-    ends = np.cumsum(sizes).tolist()
-    return [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
+            whitened = design.left.T @ (by_slope[:, parts[j]] + pull) @ design.right * design.step
+            gradient = np.concatenate([whitened.ravel(), by_gap * design.gap_step])
+            result[j] = loss + 0.5 * float(np.vdot(pull, link.slopes)), gradient
+        return result
 
 
 def _level_weights(design: Design, weights: Floats) -> Floats:
@@ -129,33 +125,45 @@ def _level_weights(design: Design, weights: Floats) -> Floats:
     return weights
 
 
-def _multinomial(scores: Floats, codes: Ints, weights: Floats) -> float:
-    """Minus the log-likelihood. `scores` (levels after the first x rows) is overwritten with its gradient."""
-    chosen = (codes == np.arange(1, len(scores) + 1)[:, None]) * weights
-    loss = -float(np.vdot(chosen, scores))
-    top = np.maximum(scores.max(axis=0), 0.0)
-    scores -= top
-    np.exp(scores, out=scores)
-    total = scores.sum(axis=0) + np.exp(-top)
-    scores *= weights / total
-    scores -= chosen
-    return loss + float(weights @ (np.log(total) + top))
+class _Multinomial:
+    def __init__(self, design: Design, rows: Ints, weights: np.ndarray) -> None:
+        self.weights = weights
+        self.chosen = (design.block.codes[rows] == np.arange(1, design.levels)[:, None]) * weights
+
+    def __call__(self, scores: np.ndarray, cuts: Floats) -> tuple[float, Floats]:
+        """Minus the log-likelihood. `scores` (levels after the first x rows) is overwritten with its gradient."""
+        top = scores.max(axis=0, initial=0.0)
+        own = (self.chosen * scores).sum(axis=0)
+        scores -= top
+        np.exp(np.maximum(scores, -_FAR, out=scores), out=scores)
+        total = scores.sum(axis=0) + np.exp(-np.minimum(top, _FAR))
+        scores *= self.weights / total
+        scores -= self.chosen
+        return float((self.weights * (np.log(total) + top) - own).sum(dtype=float)), cuts
 
 
-def _cumulative(score: Floats, cuts: Floats, codes: Ints, weights: Floats) -> tuple[float, Floats]:
-    """Minus the log-likelihood and its gradient in the log gaps between cuts. `score` is overwritten with its own.
+class _Cumulative:
+    """A level between cuts a and b has probability expit(b - s) * expit(s - a) * (1 - exp(a - b)).
 
-    A level between cuts a and b has probability expit(b - s) * expit(s - a) * (1 - exp(a - b)), which stays accurate
-    far in the tails.
+    Unlike a difference of two expits, that stays accurate in the tails.
     """
-    levels, gaps = cuts.size + 1, np.diff(cuts)
-    edges = np.concatenate([[-math.inf], cuts, [math.inf]])
-    over = np.exp(np.clip(score - edges[1:].take(codes), -300, 300)) + 1
-    under = np.exp(np.clip(edges.take(codes) - score, -300, 300)) + 1
-    inner = np.bincount(codes, weights, levels)[1:-1]
-    loss = float(weights @ np.log(over * under) - inner @ np.log(-np.expm1(-gaps)))
-    over, under = weights - weights / over, weights - weights / under
-    score[:] = over - under
-    by_cut = np.bincount(codes, under, levels)[1:] - np.bincount(codes, over, levels)[:-1]
-    by_gap = np.cumsum(by_cut[::-1])[::-1][1:] - inner * np.exp(-gaps) / -np.expm1(-gaps)
-    return loss, by_gap * gaps
+
+    def __init__(self, design: Design, rows: Ints, weights: np.ndarray) -> None:
+        self.weights, self.codes = weights, np.maximum(design.block.codes[rows], 0)
+        self.inner = np.bincount(self.codes, weights, design.levels)[1:-1]
+        self.above = np.cumsum(design.balance[::-1])[::-1][1:]
+
+    def __call__(self, scores: np.ndarray, cuts: Floats) -> tuple[float, Floats]:
+        """Minus the log-likelihood, and its gradient in the log gaps between cuts. `scores` gets its own gradient."""
+        gaps, edges = np.diff(cuts), np.concatenate([[-math.inf], cuts, [math.inf]], dtype=np.float32)
+        beyond = np.stack([scores[0] - edges[1:].take(self.codes), edges.take(self.codes) - scores[0]])
+        odds = np.exp(beyond.clip(-_FAR, _FAR))
+        total = odds + 1
+        on_rows = np.log(total[0] * total[1]) + np.maximum(beyond.max(axis=0) - _FAR, 0)
+        loss = float((self.weights * on_rows).sum(dtype=float) - self.inner @ np.log(-np.expm1(-gaps)))
+        over, under = odds / total * self.weights
+        np.subtract(over, under, out=scores[0])
+        # Widening a gap raises both cuts of all higher levels, and the upper cut of its own, before centring.
+        net, upper = (np.bincount(self.codes, part, cuts.size + 1) for part in (scores[0], over))
+        by_gap = -np.cumsum(net[::-1])[::-1][2:] - upper[1:-1] - self.inner * np.exp(-gaps) / -np.expm1(-gaps)
+        return loss, (by_gap + net.sum() * self.above) * gaps

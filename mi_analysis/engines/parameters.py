@@ -17,7 +17,7 @@ class Link:
     slopes: Floats
     """(p + 1) x scores: one score per level after the first or, if ordered, one in all."""
     cuts: Floats
-    """For ordered levels, the thresholds between them, of which the first is 0. Otherwise empty."""
+    """For ordered levels, the thresholds between them. Otherwise empty."""
 
     def log_probabilities(self, x: Floats) -> Floats:
         """rows x levels."""

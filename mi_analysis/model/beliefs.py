@@ -85,11 +85,7 @@ def prior_moments(column: Column, priors: Sequence[Prior], winner: Ints) -> tupl
     numbers = level_numbers(column)
     if column.amount:
         transform, centre, scale = column.amount.transform, column.amount.centre, column.amount.scale
-    elif (
-        column.levels
-        and column.levels.scores is not None
-        and np.array_equal(level_numbers(column), column.levels.scores)
-    ):
+    elif column.levels and numbers is not None and column.kind in ("binary", "ordinal"):
         transform, centre, scale = "", column.levels.scaled[1][0], column.levels.scaled[2][0]
     else:
         raise MIError(
