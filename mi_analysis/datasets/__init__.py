@@ -31,4 +31,4 @@ def load_dataset(name: str) -> pd.DataFrame:
     """
     check_choice("name", name, NAMES)
     with resources.files(__name__).joinpath(f"{name}.csv").open("rb") as file:
-        return pd.read_csv(file, float_precision="round_trip")
+        return pd.read_csv(file)

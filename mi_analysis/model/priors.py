@@ -146,7 +146,7 @@ def relabel(prior: Prior, column: Hashable) -> Prior:
 def _cover(prior: Prior, frame: pd.DataFrame, unit: Hashable | None, time: Hashable | None) -> tuple[Ints, int]:
     """The rows that a prior names, and how specific it is: 0 for a column, 1 for a region, 2 for cells."""
     if isinstance(prior.rows, Positions):
-        return np.array(prior.rows), 2
+        return np.array(prior.rows.rows), 2
     if prior.rows is not None:
         return _by_label(prior, frame.index)
     inside = np.ones(len(frame), bool)

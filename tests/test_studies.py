@@ -1,0 +1,25 @@
+"""A quick, seeded share of each study in validation/."""
+
+import pytest
+
+from validation import awkward, discrete, regression
+
+
+@pytest.mark.parametrize("model", regression.MODELS)
+def test_regression_intervals_cover(model):
+    table = regression.study(model, sets=100, m=5)
+    assert table["coverage"].between(0.88, 1).all()
+    assert table["bias"].abs().max() < 0.05
+
+
+@pytest.mark.parametrize("mechanism", ["MCAR", "MAR"])
+def test_discrete_columns_are_unbiased(mechanism):
+    bias = discrete.bias("ours", mechanism, sets=3).mean().abs()
+    assert bias.filter(like="share").max() < 0.015
+    assert bias.filter(like="slope").max() < 0.07
+
+
+@pytest.mark.parametrize("first", range(0, 300, 50))
+def test_awkward_frames(first):
+    outcomes = [awkward.check_case(seed) for seed in range(first, first + 50)]
+    assert outcomes.count("imputed") > 25

@@ -1,0 +1,42 @@
+"""Coverage of pooled 95% intervals for `mi_ols` and `mi_logit`, with cells missing at random."""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import mi_analysis as mi
+
+TRUTH = pd.Series({"Intercept": 0.5, "x": 0.8, "z": -0.5})
+MODELS = {"ols": mi.mi_ols, "logit": mi.mi_logit}
+
+
+def simulate(model: str, seed: int, n: int = 500) -> pd.DataFrame:
+    """About 30% of y, x and z are missing. That depends on w, which predicts y, so listwise deletion is biased."""
+    rng = np.random.default_rng(seed)
+    x, z = rng.multivariate_normal([0, 0], [[1, 0.4], [0.4, 1]], n).T
+    score = TRUTH["Intercept"] + TRUTH["x"] * x + TRUTH["z"] * z
+    y = score + rng.standard_normal(n) if model == "ols" else (rng.random(n) < expit(score)).astype(float)
+    w = (y - y.mean()) / y.std() + 0.5 * x + rng.standard_normal(n)
+    frame = pd.DataFrame({"y": y, "x": x, "z": z})
+    return frame.mask(rng.random((n, 3)) < expit(np.outer(w, [0.7, 0.5, -0.5]) - 1)).assign(w=w)
+
+
+def study(model: str, sets: int, m: int = 10) -> pd.DataFrame:
+    tables = [
+        MODELS[model]("y ~ x + z", mi.impute(simulate(model, seed), m, seed=seed)).fit().tidy() for seed in range(sets)
+    ]
+    table = pd.concat(tables)
+    truth = TRUTH[table.index].to_numpy()
+    table = table.assign(
+        bias=table["estimate"] - truth, coverage=(table["conf_low"] < truth) & (truth < table["conf_high"])
+    )
+    return table.groupby("term")[["bias", "coverage", "fmi"]].mean()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sets", type=int, default=1000)
+    sets = parser.parse_args().sets
+    print(pd.concat({model: study(model, sets) for model in MODELS}).round(3))
