@@ -13,8 +13,10 @@ from .datasets import load_dataset
 from .errors import MIError, MIWarning
 from .impute import impute
 from .mle import EMFit, fit_em
+from .model.neighbours import neighbour_priors
 from .model.priors import Prior
 from .model.spec import EMB
+from .model.trend import Trend
 
 if TYPE_CHECKING:
     from .analysis.models import MIModel, mi_logit, mi_ols
@@ -34,6 +36,7 @@ __all__ = [
     "PooledResults",
     "PooledScalar",
     "Prior",
+    "Trend",
     "amelia",
     "concat",
     "fit_em",
@@ -41,6 +44,7 @@ __all__ = [
     "load_dataset",
     "mi_logit",
     "mi_ols",
+    "neighbour_priors",
     "pool",
     "pool_scalar",
 ]

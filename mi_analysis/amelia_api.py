@@ -17,6 +17,7 @@ from .model.dtypes import family
 from .model.frames import as_frame, find_column
 from .model.priors import Positions, Prior
 from .model.spec import EMB
+from .model.trend import Trend
 
 
 def amelia(
@@ -27,6 +28,11 @@ def amelia(
     idvars: Any = None,
     ts: Any = None,
     cs: Any = None,
+    polytime: int | None = None,
+    splinetime: int | None = None,
+    intercs: bool = False,
+    lags: Any = None,
+    leads: Any = None,
     startvals: int = 0,
     tolerance: float = 1e-4,
     logs: Any = None,
@@ -85,7 +91,9 @@ def amelia(
         max_ridge=autopri * len(frame) or math.inf, bootstrap=boot_type == "ordinary",
     )  # fmt: skip
     return impute(
-        frame, m, method=method, ids=columns["idvars"], time=time, unit=unit, trend=None,
+        frame, m, method=method, ids=columns["idvars"], time=time, unit=unit,
+        trend=_trend(polytime, splinetime, intercs, time, unit),
+        lags=_columns(frame, lags, "lags"), leads=_columns(frame, leads, "leads"),
         nominal=columns["noms"], ordinal=columns["ords"],
         log=columns["logs"], sqrt=columns["sqrts"], logit=columns["lgstc"],
         continuous=[label for label, series in frame.items() if label not in declared and family(series) == "number"],
@@ -93,6 +101,18 @@ def amelia(
         bounds=_bounds(frame, bounds), tol=tolerance, max_iter=most or max(1000, fewest), seed=seed, n_jobs=n_jobs,
         progress=progress,
     )  # fmt: skip
+
+
+def _trend(polytime: Any, splinetime: Any, intercs: Any, time: Hashable | None, unit: Hashable | None) -> Trend | None:
+    if polytime is not None and splinetime is not None:
+        raise MIError("polytime and splinetime are two ways to model time. Give one of them.")
+    if intercs and unit is None:
+        raise MIError("intercs needs cs, the column that says which unit each row belongs to.")
+    if polytime is None and splinetime is None:
+        return Trend("poly", 0, by_unit=True) if intercs else None
+    if time is None:
+        raise MIError("polytime and splinetime need ts, the column that says when each row was observed.")
+    return Trend("poly", polytime, intercs) if splinetime is None else Trend("spline", splinetime, intercs)
 
 
 def _position(value: Any, size: int, what: str) -> int:

@@ -14,10 +14,11 @@ from .errors import count, listing, named, show
 from .model.encoding import Encoding
 from .model.frames import is_missing
 from .model.model import Model
-from .model.spec import Settings
+from .model.panel import PanelModel
+from .model.spec import Settings, Spec
 
 if TYPE_CHECKING:
-    from .engines.estimate import Estimator
+    from .engines.identification import Diagnosis
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,8 @@ def about_frame(frame: pd.DataFrame, encoding: Encoding) -> list[Finding]:
 def about_model(model: Model) -> list[Finding]:
     found = [Finding(column.warning, True) for column in model.columns if column.warning]
     spec = model.spec
-    if labels := [label for label in (spec.time, spec.unit) if label is not None]:
-        found.append(Finding(f"The model has no time or unit terms, so it does not use {named('column', labels)}."))
+    if model.panel is not None:
+        found += _about_panel(model.panel, spec)
     for column in model.columns:
         if column.amount and column.levels:
             edges = " or ".join(f"{edge:g}" for edge in column.levels.values.dropna())
@@ -75,13 +76,58 @@ def about_model(model: Model) -> list[Finding]:
     return found
 
 
-def about_estimate(model: Model, estimator: Estimator) -> list[Finding]:
-    found, owners, problem = [], model.owners(), estimator.problem
-    incomplete = np.diff(problem.offsets) > 0
+def _about_panel(panel: PanelModel, spec: Spec) -> list[Finding]:
+    found = [Finding(f"Trend{' (chosen automatically)' * (spec.trend == 'auto')}: {_trend_text(panel, spec)}.")]
+    shifts = [f"{kind} of {listing(labels)}" for kind, labels in (("lags", spec.lags), ("leads", spec.leads)) if labels]
+    if shifts:
+        assert panel.clock is not None
+        step = f"{panel.clock.describe(panel.step)} in {show(spec.time)}"
+        how = " Leads enter the smooth trend as lags of all columns." * bool(spec.leads and panel.smooth)
+        found.append(Finding(f"The model has {' and '.join(shifts)}, by one step of {step}.{how}"))
+    for labels, group in ((panel.per_unit, spec.unit), (panel.per_period, spec.time)):
+        if labels:
+            found.append(Finding(
+                f"Wherever observed, {named('column', labels)} {'has' if len(labels) == 1 else 'have'} one value for "
+                f"each {show(group)}, and the imputations keep to that."
+            ))  # fmt: skip
+    if panel.seen_once:
+        found.append(Finding(
+            f"No unit has more than one value of {named('column', panel.seen_once)}, so the variation within a unit is "
+            "unknown. If there is none, copy each unit's value to its other rows first.", True
+        ))  # fmt: skip
+    return found
+
+
+def _trend_text(panel: PanelModel, spec: Spec) -> str:
+    trend, time, unit = panel.trend, show(spec.time), show(spec.unit)
+    if trend is None:
+        return "none"
+    if not trend.needs_time:
+        return f"a partially pooled level for each {unit}"
+    shape = {
+        "smooth": "a smooth path" if trend.by_unit else "smoothed period effects",
+        "poly": f"a polynomial of degree {trend.degree}",
+        "spline": f"a cubic spline with {trend.degree} terms",
+        "loess": "a LOESS fit",
+    }[trend.kind]
+    if spec.unit is None or not trend.by_unit:
+        return f"{shape} in {time}" + ", common to all units" * (spec.unit is not None)
+    detail = {"smooth": ", with its own level and variance, and smoothness learned from all units", "loess": ""}
+    text = f"{shape} in {time} for each {unit}{detail.get(trend.kind, ', shrunk towards the common one')}"
+    return text + ", plus effects that all units share in a period" * (panel.smooth and panel.period_effects)
+
+
+def about_estimate(model: Model, diagnosis: Diagnosis) -> list[Finding]:
+    found, owners, incomplete = [], model.owners(), diagnosis.incomplete
     groups: dict[tuple[object, ...], bool] = {}
-    for relation in estimator.relations:
+    for relation in diagnosis.relations:
         members = sorted([relation.column, *relation.others])
-        if relation.real and len(labels := tuple(dict.fromkeys(owners[j] for j in members))) > 1:
+        # A smooth series is close to its own lag or trend, which is no fault.
+        if (
+            relation.real
+            and members[-1] < model.p
+            and len(labels := tuple(dict.fromkeys(owners[j] for j in members))) > 1
+        ):
             groups[labels] = groups.get(labels, False) or bool(incomplete[members].any())
     for labels, matters in groups.items():
         text = f"Columns {listing(labels, 8)} are linearly related, exactly or nearly."
@@ -91,7 +137,7 @@ def about_estimate(model: Model, estimator: Estimator) -> list[Finding]:
         )
         found.append(Finding(text + advice * matters, matters))
 
-    plain = estimator.counts[: model.n_plain, : model.n_plain]
+    plain = diagnosis.counts[: model.n_plain, : model.n_plain]
     first = {label: j for j, label in reversed(list(enumerate(owners[: model.n_plain])))}
     # The last model column of a data column is observed whenever the data column is.
     last = [j + model.by_label[label].width - 1 for label, j in sorted(first.items(), key=lambda item: item[1])]
@@ -104,18 +150,17 @@ def about_estimate(model: Model, estimator: Estimator) -> list[Finding]:
             "it.", True
         ))  # fmt: skip
 
-    sparse = list(dict.fromkeys(owners[j] for j in np.flatnonzero(estimator.counts.diagonal() <= problem.p)))
-    cause = f"The observed cells are too few to fix the covariances of {count(problem.p, 'model column')}"
-    if sparse and problem.n > problem.p:
+    sparse = list(dict.fromkeys(owners[j] for j in diagnosis.sparse))
+    cause = f"The observed cells are too few to fix the covariances of {count(len(owners), 'model column')}"
+    if 0 < len(sparse) < len(set(owners)):
         cause += f" ({named('column', sparse)} above all)"
-    if not estimator.well_posed:
+    if not diagnosis.well_posed:
         found.append(
             Finding(f"{cause}, and ridge=0 allows no remedy, so the results are not reliable. Use ridge='auto'.", True)
         )
-    elif estimator.full.ridge is not None and estimator.settings.ridge is None:
+    elif diagnosis.ridge and model.spec.settings.ridge is None:
         found.append(Finding(
-            f"{cause}, so a ridge prior of {estimator.full.ridge.rows:g} observations was added. It shrinks "
-            "correlations "
+            f"{cause}, so a ridge prior of {diagnosis.ridge:g} observations was added. It shrinks correlations "
             "towards 0. Set ridge= to choose it yourself, or move columns to ids=.", True
         ))  # fmt: skip
     return found

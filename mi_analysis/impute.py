@@ -14,6 +14,7 @@ from .model.frames import as_frame
 from .model.model import Model
 from .model.priors import Prior
 from .model.spec import EMB, make_spec
+from .model.trend import Trend
 from .run import Run
 
 Columns = Hashable | Iterable[Hashable]
@@ -35,7 +36,9 @@ def impute(
     logit: Columns = (),
     discrete: str = "calibrated",
     terms: str | Iterable[str | tuple[Hashable, ...]] = (),
-    trend: str | None = "auto",
+    trend: str | Trend | None = "auto",
+    lags: Columns = (),
+    leads: Columns = (),
     ridge: str | float = "auto",
     priors: Prior | Iterable[Prior] = (),
     bounds: Mapping[Any, tuple[Any, Any]] | None = None,
@@ -56,7 +59,8 @@ def impute(
     m : int
         The number of imputations.
     method : "emb" or EMB
-        Bootstrap EM (Honaker and King 2006).
+        Bootstrap EM (Honaker and King 2006). A smooth trend, and a polynomial or spline by unit, are fitted by a Gibbs
+        sampler instead, since a resample of rows would break up the series.
     ids : column or list of columns
         Carried along unchanged, outside the model.
     time, unit : column
@@ -71,8 +75,11 @@ def impute(
         Draw categories from fitted logit models, or as the Amelia manual describes, which is biased.
     terms : str or list
         Squares and interactions that the analysis will use, such as ``"x:z"`` or ``"I(x**2)"``.
-    trend : "auto" or None
-        None leaves time and unit out of the model.
+    trend : "auto", None or Trend
+        With `time`, ``"auto"`` is ``Trend("smooth")``. With `unit` alone, it gives units partially pooled levels. None
+        adds no terms for either. The summary says what was used.
+    lags, leads : column or list of columns
+        Their values one period earlier, or later, in the same unit become predictors.
     ridge : "auto" or float
         Prior observations that shrink correlations towards 0. ``"auto"`` adds them only where the data cannot fix the
         covariance, and says so.
@@ -115,8 +122,9 @@ def impute(
     frame = as_frame(data)
     spec = make_spec(
         frame, method=method, ids=ids, time=time, unit=unit, nominal=nominal, ordinal=ordinal, continuous=continuous,
-        log=log, sqrt=sqrt, logit=logit, discrete=discrete, terms=terms, trend=trend, ridge=ridge, priors=priors,
-        bounds=bounds, measurement_error=measurement_error, skip=skip, tol=tol, max_iter=max_iter,
+        log=log, sqrt=sqrt, logit=logit, discrete=discrete, terms=terms, trend=trend, lags=lags, leads=leads,
+        ridge=ridge, priors=priors, bounds=bounds, measurement_error=measurement_error, skip=skip, tol=tol,
+        max_iter=max_iter,
     )  # fmt: skip
     model = Model.of(frame, spec)
     return Run(frame.copy(), model).draw(seed, range(m), n_jobs, progress)

@@ -57,6 +57,7 @@ def fit_em(data: Any, *, tol: float = 1e-4, max_iter: int = 1000, ridge: str | f
     """
     from .engines import runner
     from .engines.estimate import Estimator
+    from .engines.layout import Layout
 
     allowed = "ids time unit nominal ordinal continuous log sqrt logit priors measurement_error"
     if unknown := [name for name in options if name not in allowed.split()]:
@@ -69,7 +70,7 @@ def fit_em(data: Any, *, tol: float = 1e-4, max_iter: int = 1000, ridge: str | f
     check_memory(len(frame), model.p, 0, 0, 3)
     problem = Encoding(model, frame, spec).problem
     with runner.one_blas_thread():
-        estimator = Estimator(problem, spec.settings, lambda: None, resampled=False)
+        estimator = Estimator(problem, Layout.of(problem), spec.settings, lambda: None, resampled=False)
         loglik = estimator.log_likelihood()
     fit = estimator.full
 
@@ -81,7 +82,7 @@ def fit_em(data: Any, *, tol: float = 1e-4, max_iter: int = 1000, ridge: str | f
         for c in model.columns
         if c.kind == "constant"
     ]
-    found += findings.about_estimate(model, estimator)
+    found += findings.about_estimate(model, estimator.diagnosis)
     if not fit.converged:
         found.append(
             findings.Finding(

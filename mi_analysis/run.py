@@ -7,7 +7,7 @@ import pickle
 import zlib
 from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,19 +16,20 @@ from . import findings
 from .data.chain import Chain
 from .data.midata import MIData
 from .data.store import Completed, Slot, Template
+from .engines.parameters import NOTHING, PanelParameters, Parameters
 from .errors import MIError, check_count, named, warn
+from .model import tables
 from .model.columns import CARRIED
 from .model.encoding import Encoding
 from .model.frames import is_missing
 from .model.limits import check_memory
 from .model.model import Model
-from .model.problem import Draw, Product
+from .model.problem import Product
 from .model.spec import read_skip
 from .progress import Progress
 
-if TYPE_CHECKING:
-    from .engines.parameters import Parameters
-
+_SAMPLER_TABLES = 20
+_SHARED = (0, 0, 0)  # The key of the random numbers behind the work that all imputations share.
 _CELLS_WORTH_THREADS = 50_000  # Below this, most of the time is spent holding the GIL.
 
 
@@ -56,46 +57,46 @@ class Run:
     def draw(
         self, seed: int, indices: Sequence[int], n_jobs: int | None, progress: Any, more_links: Set[int] = frozenset()
     ) -> MIData:
-        from .engines import emb, runner
+        from .engines import runner
+        from .engines.dispatch import Imputer
 
-        model, settings = self.model, self.model.spec.settings
+        model, panel, settings = self.model, self.model.panel, self.model.spec.settings
         n_jobs = self._threads(n_jobs, len(indices))
-        unknown = sum(
-            column.width * np.count_nonzero(is_missing(series))
-            for column, (_, series) in zip(model.columns, self.frame.items(), strict=True)
-        )
-        sweeps = model.terms or any(column.levels for column in model.columns)
-        check_memory(len(self.frame), model.p, int(unknown), len(indices), 3 + (3 * n_jobs + 1 if sweeps else 0))
+        self._check_memory(len(indices), n_jobs)
         encoding = Encoding(model, self.frame, model.spec)
-        template = _template(self.frame, encoding)
+        problem, template = encoding.problem, _template(self.frame, encoding)
+        if panel is not None:
+            problem = panel.extend(problem, panel.timeline(self.frame, model.spec), model.spec)
         found = findings.about_model(model) + findings.about_frame(self.frame, encoding)
 
         with Progress(len(indices), progress) as report, runner.one_blas_thread():
             report(0)
-            engine = emb.Engine(encoding.problem, settings, lambda: report(0), more_links) if model.p else None
+            imputer = (
+                Imputer(problem, settings, generator(seed, *_SHARED), lambda: report(0), more_links)
+                if model.p
+                else None
+            )
 
             def task(index: int, checkpoint: Callable[[], None]) -> tuple[Completed, Chain]:
-                outcome = engine.impute(generator(seed, index), checkpoint) if engine else emb.NOTHING
-                fit, ridge = outcome.fit, outcome.fit.ridge.rows if outcome.fit.ridge else 0.0
-                chain = Chain(
-                    seed, index, fit.converged, ridge, outcome.sound, fit.loglik, fit.change, outcome.parameters
-                )
-                return Completed(template, tuple(encoding.decode(outcome.draw))), chain
+                o = imputer.impute(generator(seed, index), checkpoint) if imputer else NOTHING
+                chain = Chain(seed, index, o.converged, o.ridge, o.sound, o.loglik, o.change, o.parameters)
+                return Completed(template, tuple(encoding.decode(o.draw))), chain
 
             completed, chains = zip(*runner.run_all(task, indices, n_jobs, report), strict=True)
 
-        if engine:
-            found += findings.about_estimate(model, engine.estimator)
-        shared_ridge = engine is not None and engine.estimator.full.ridge is not None
+        if imputer:
+            found += findings.about_estimate(model, imputer.diagnosis)
+        shared_ridge = imputer is not None and imputer.diagnosis.ridge > 0
         fresh = [finding for finding in found if finding not in self.findings]
         for finding in fresh + findings.about_chains(chains, settings, shared_ridge):
             if finding.alarming:
                 warn(finding.text)
-        run = Run(self.frame, model, encoding.problem.products, tuple(found), shared_ridge)
+        run = Run(self.frame, model, problem.products, tuple(found), shared_ridge)
         return MIData(self.frame, completed, chains, run)
 
     def draw_new(self, frame: pd.DataFrame, chains: Sequence[Chain], skip: Any, seed: int | None) -> MIData:
-        from .engines import emb, runner
+        from .engines import runner
+        from .engines.dispatch import NewImputer
 
         model, spec = self.model, self.model.spec
         present = frame.columns.tolist()
@@ -107,32 +108,50 @@ class Run:
         encoding = Encoding(
             model, frame, replace(spec, priors=priors, errors={}, skip=read_skip(frame, skip)), self.products
         )
-        check_memory(len(frame), model.p, int(encoding.problem.offsets[-1]), len(chains), 6)
+        new = problem = encoding.problem
+        if model.panel is not None and model.panel.links_rows:
+            kept, timeline = model.panel.join(self.frame, frame, spec)
+            old = tables.from_rows(Encoding(model, self.frame, spec).problem, kept)
+            problem = model.panel.extend(tables.stack(old, new), timeline, spec)
+        check_memory(problem.n, problem.p, int(new.offsets[-1]), len(chains), _SAMPLER_TABLES if problem.panel else 6)
         # Two batches of new rows must not get the same random numbers, or their errors would be correlated.
-        batch = zlib.crc32(np.nan_to_num(encoding.problem.values, nan=np.inf).tobytes())
-        seed = None if seed is None else check_count("seed", seed, 0)
-        draws = [Draw(np.empty(0))] * len(chains)
+        batch = zlib.crc32(np.nan_to_num(new.values, nan=np.inf).tobytes())
+        batch = batch if seed is None else check_count("seed", seed, 0)
+        draws = [NOTHING.draw] * len(chains)
         if model.p:
             with runner.one_blas_thread():
-                rows = emb.NewRows(encoding.problem, spec.settings)
+                imputer = NewImputer(problem, new, spec.settings)
                 draws = [
-                    rows.impute(parameters, generator(chain.seed, chain.index, batch if seed is None else seed), _never)
-                    for chain, parameters in zip(chains, self._parameters(chains, rows.plan.wanted), strict=True)
+                    imputer.impute(parameters, generator(chain.seed, chain.index, batch), _never)
+                    for chain, parameters in zip(chains, self._parameters(chains, imputer.links), strict=True)
                 ]
         template = _template(frame, encoding)
         notes = [finding.text for finding in findings.about_frame(frame, encoding)]
         notes.append(f"These rows were imputed from a model fitted to {len(self.frame):,} other rows.")
         return MIData(frame, [Completed(template, tuple(encoding.decode(draw))) for draw in draws], chains, None, notes)
 
-    def _parameters(self, chains: Sequence[Chain], links: Set[int]) -> list[Parameters]:
+    def _parameters(self, chains: Sequence[Chain], links: Set[int]) -> list[Parameters | PanelParameters]:
         """A column that was complete has no link yet. Rerunning the chains, on the same resamples, adds it."""
-        if not links <= chains[0]._parameters.links.keys():
+        first = chains[0]._parameters
+        if isinstance(first, Parameters) and not links <= first.links.keys():
             rerun: dict[tuple[int, int], Chain] = {}
             for seed in dict.fromkeys(chain.seed for chain in chains):
                 indices = [chain.index for chain in chains if chain.seed == seed]
                 rerun |= {(seed, c.index): c for c in self.draw(seed, indices, None, "auto", links).chains}
             chains = [rerun[chain.seed, chain.index] for chain in chains]
         return [chain._parameters for chain in chains]
+
+    def _check_memory(self, m: int, n_jobs: int) -> None:
+        model = self.model
+        unknown = sum(
+            column.width * np.count_nonzero(is_missing(series))
+            for column, (_, series) in zip(model.columns, self.frame.items(), strict=True)
+        )
+        if model.panel is not None and model.panel.sampled:
+            held = _SAMPLER_TABLES * n_jobs
+        else:
+            held = 3 + (3 * n_jobs + 1 if model.terms or any(column.levels for column in model.columns) else 0)
+        check_memory(len(self.frame), model.full_width, int(unknown), m, held)
 
     def _threads(self, n_jobs: int | None, m: int) -> int:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -155,4 +174,4 @@ def _fingerprint(model: Model) -> list[Any]:
     arrays = [{label: array.tobytes() for label, array in part.items()} for part in (spec.errors, spec.skip)]
     priors = [pickle.dumps(prior) if isinstance(prior.rows, pd.Series) else prior for prior in spec.priors]
     kinds = [(column.kind, column.treatment) for column in model.columns]
-    return [spec.settings, kinds, spec.terms, priors, spec.bounds, arrays]
+    return [spec.settings, spec.trend, spec.lags, spec.leads, kinds, spec.terms, priors, spec.bounds, arrays]

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..engines.parameters import Parameters
+from ..engines.parameters import PanelParameters, Parameters
 from ..model.problem import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """The EM run behind one imputation.
+    """The run of EM, or of the panel sampler, behind one imputation.
 
     Attributes
     ----------
@@ -32,11 +32,11 @@ class Chain:
     _sound: bool = field(repr=False)
     _loglik: Floats = field(repr=False)
     _change: Floats = field(repr=False)
-    _parameters: Parameters = field(repr=False)
+    _parameters: Parameters | PanelParameters = field(repr=False)
 
     @property
     def n_iter(self) -> int:
-        """The number of EM iterations."""
+        """The number of iterations."""
         return self._change.size
 
     @property
@@ -44,6 +44,8 @@ class Chain:
         """One row per iteration: ``loglik`` at its start, and the ``change`` that was compared with ``tol``.
 
         ``loglik`` is that of the chain's resample on the standardised scale, with the ridge and the priors included.
+        For the panel sampler it is that of the completed rows, and ``change`` is the largest move of a column's log
+        variance. Those chains share their first iterations, and do not use ``tol``.
         """
         index = pd.Index(np.arange(1, self.n_iter + 1), name="iteration")
         return pd.DataFrame({"loglik": self._loglik, "change": self._change}, index=index, copy=True)

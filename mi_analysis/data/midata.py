@@ -115,7 +115,7 @@ class MIData(Sequence[pd.DataFrame]):
 
     @property
     def chains(self) -> tuple[Chain, ...]:
-        """The EM run behind each imputation. Empty if the frames were made elsewhere."""
+        """The run behind each imputation. Empty if the frames were made elsewhere."""
         return self._chains
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..display import Summary, Table
+from ..engines.parameters import PanelParameters
 from ..errors import listing
 from ..model.frames import is_missing
 from ..model.model import Model
@@ -32,10 +33,11 @@ def summarise(
     ]
     if chains:
         lengths, ridges = [chain.n_iter for chain in chains], [chain.ridge for chain in chains]
+        sampled = isinstance(chains[0]._parameters, PanelParameters)
         facts += [
-            ("Method", "bootstrap EM"),
+            ("Method", "Gibbs sampler" if sampled else "bootstrap EM"),
             ("Seed", listing(dict.fromkeys(chain.seed for chain in chains), 2)),
-            ("EM iterations", _span(lengths)),
+            ("Iterations", _span(lengths)),
             ("Ridge", _span(ridges) if any(ridges) else "none"),
         ]
     rows = []
@@ -55,6 +57,10 @@ def summarise(
 def _treatment(model: Model, label: Any) -> str:
     spec = model.spec
     extras = {
+        "per unit": model.panel is not None and label in model.panel.per_unit,
+        "per period": model.panel is not None and label in model.panel.per_period,
+        "lag": label in spec.lags,
+        "lead": label in spec.leads,
         "prior": any(prior.column == label for prior in spec.priors),
         "bounded": label in spec.bounds,
         "overimputed": label in spec.errors,

@@ -3,37 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Set
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..model.problem import Draw, Floats, Problem
 from ..model.spec import Settings
 from . import levels
-from .em import Fit, Normal
+from .em import Normal
 from .estimate import Estimator
-from .layout import Checkpoint, Layout
-from .parameters import Parameters
-from .sweeps import Plan, Sweeper
+from .layout import Checkpoint
+from .parameters import Outcome, Parameters
+from .sweeps import Sweeper, SweepPlan
 
 _NEW_ROW_SWEEPS = 15
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One imputation, with the parameters that it was drawn from and the chain that found them."""
-
-    draw: Draw
-    parameters: Parameters
-    fit: Fit
-    sound: bool
-
-
-NOTHING = Outcome(
-    Draw(np.empty(0)), Parameters(np.empty(0), np.empty((0, 0))),
-    Fit(Normal.standard(0), True, np.empty(0), np.empty(0), None), sound=True,
-)  # fmt: skip
-"""The outcome for a frame whose columns are all constant, which leaves the model no columns."""
 
 
 class Engine:
@@ -46,8 +28,9 @@ class Engine:
         self, problem: Problem, settings: Settings, checkpoint: Checkpoint, more_links: Set[int] = frozenset()
     ) -> None:
         self.settings = settings
-        self.estimator = Estimator(problem, settings, checkpoint, resampled=settings.method.bootstrap)
-        self.plan = Plan(problem, self.estimator.layout, settings.calibrated)
+        self.plan = SweepPlan(problem, settings.calibrated)
+        self.estimator = Estimator(problem, self.plan.layout, settings, checkpoint, settings.method.bootstrap)
+        self.diagnosis = self.estimator.diagnosis
         self.designs = self.plan.designs(self.estimator.full.normal, self.plan.wanted | more_links)
 
     def impute(self, rng: np.random.Generator, checkpoint: Checkpoint) -> Outcome:
@@ -64,14 +47,15 @@ class Engine:
         else:
             parameters = Parameters(fit.normal.mean, fit.normal.cov)
             draw = _normal_draw(self.plan, fit.normal, rng, checkpoint)
-        return Outcome(_with_levels(self.plan, draw, rng), parameters, fit, sound)
+        draw, ridge = _with_levels(self.plan, draw, rng), fit.ridge.rows if fit.ridge else 0.0
+        return Outcome(draw, parameters, fit.converged, ridge, sound, fit.loglik, fit.change)
 
 
 class NewRows:
     """Imputes rows that the model was not fitted on."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.plan = Plan(problem, Layout.of(problem), settings.calibrated)
+        self.plan = SweepPlan(problem, settings.calibrated)
 
     def impute(self, parameters: Parameters, rng: np.random.Generator, checkpoint: Checkpoint) -> Draw:
         normal = Normal.of(parameters.mean, parameters.cov)
@@ -82,13 +66,13 @@ class NewRows:
         return _with_levels(self.plan, draw, rng)
 
 
-def _normal_draw(plan: Plan, normal: Normal, rng: np.random.Generator, checkpoint: Checkpoint) -> Draw:
+def _normal_draw(plan: SweepPlan, normal: Normal, rng: np.random.Generator, checkpoint: Checkpoint) -> Draw:
     cells: Floats = np.empty(plan.layout.cell.size)
     cells[plan.layout.cell] = plan.layout.draw(normal.linear, rng, checkpoint)
     return Draw(cells, [block.unknown for block in plan.blocks])
 
 
-def _with_levels(plan: Plan, draw: Draw, rng: np.random.Generator) -> Draw:
+def _with_levels(plan: SweepPlan, draw: Draw, rng: np.random.Generator) -> Draw:
     """Uncalibrated discrete columns were treated as continuous until now."""
     if plan.blocks:
         return draw

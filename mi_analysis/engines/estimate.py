@@ -9,7 +9,7 @@ import numpy as np
 from ..model.problem import Floats, Problem
 from ..model.spec import Settings
 from .em import Fit, Normal, Ridge, Sample, Stopping, run_em
-from .identification import NEAR_EXACT, Relation, find_relations, observed_shares, pair_counts, ridge_target
+from .identification import NEAR_EXACT, Diagnosis, Relation, find_relations, observed_shares, pair_counts, ridge_target
 from .layout import Checkpoint, Layout
 
 _DISTINCT_SHARE = 1 - math.exp(-1)  # of the rows, in a bootstrap resample
@@ -19,16 +19,20 @@ _COLLAPSED = 1e-2  # A resample has collapsed when a residual variance is below 
 class Estimator:
     """Fits the full data at once. `refit` then fits any resample, starting from that estimate."""
 
-    def __init__(self, problem: Problem, settings: Settings, checkpoint: Checkpoint, resampled: bool) -> None:
-        self.problem, self.settings = problem, settings
-        self.layout = Layout.of(problem)
+    def __init__(
+        self, problem: Problem, layout: Layout, settings: Settings, checkpoint: Checkpoint, resampled: bool
+    ) -> None:
+        self.problem, self.layout, self.settings = problem, layout, settings
         self.counts = pair_counts(problem)
         self.relations: list[Relation] = []
         self._shares = observed_shares(self.counts, problem.n)
         self._stopping = Stopping(settings.tol, settings.max_iter, settings.method.min_iter)
         self._distinct = self.counts.diagonal() * (_DISTINCT_SHARE if resampled else 1)
         self._sample = Sample(self.layout, np.ones(problem.n), checkpoint)
-        self.full, self.well_posed = self._fit_full()
+        self.full, well_posed = self._fit_full()
+        sparse = np.flatnonzero((self.counts.diagonal() <= problem.p) & (problem.n > problem.p))
+        ridge = self.full.ridge.rows if self.full.ridge else 0.0
+        self.diagnosis = Diagnosis(self.counts, np.diff(problem.offsets) > 0, self.relations, sparse, well_posed, ridge)
 
     def refit(self, weights: Floats, checkpoint: Checkpoint) -> tuple[Fit, bool]:
         """The estimate for a resample, and whether it is sound: false if it collapsed and no ridge was allowed."""

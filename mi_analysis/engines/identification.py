@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.problem import Floats, Problem
+from ..model.problem import Bools, Floats, Ints, Problem
 from .layout import BLOCK_ROWS
 
 NEAR_EXACT = 1e-3
@@ -23,6 +23,21 @@ class Relation:
     residual: float
     real: bool
     """Whether enough fully observed rows bear it out. If not, it is an artefact of having too few rows."""
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What an engine found out about the full data."""
+
+    counts: Floats
+    """See `pair_counts`."""
+    incomplete: Bools
+    relations: list[Relation]
+    sparse: Ints
+    """The columns that stand out for having too few observed cells."""
+    well_posed: bool
+    """With the ridge, if there is one."""
+    ridge: float
 
 
 def pair_counts(problem: Problem) -> Floats:

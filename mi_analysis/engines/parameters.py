@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..model.problem import Floats
+from ..model.problem import Draw, Floats
 
 
 @dataclass(frozen=True)
@@ -46,3 +46,33 @@ class Parameters:
     mean: Floats
     cov: Floats
     links: Links = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class PanelParameters:
+    """What the panel sampler has learned about units in general. See `panel.state.State`."""
+
+    loadings: Floats
+    shapes: Floats
+    mean: Floats
+    precision: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One imputation, with the parameters that it was drawn from and the chain that found them."""
+
+    draw: Draw
+    parameters: Parameters | PanelParameters
+    converged: bool
+    ridge: float
+    sound: bool
+    """False if the resample collapsed, and no ridge was allowed."""
+    loglik: Floats
+    change: Floats
+
+
+NOTHING = Outcome(
+    Draw(np.empty(0)), Parameters(np.empty(0), np.empty((0, 0))), True, 0.0, True, np.empty(0), np.empty(0)
+)
+"""The outcome for a frame whose columns are all constant, which leaves the model no columns."""

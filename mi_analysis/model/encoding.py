@@ -33,6 +33,8 @@ class Target:
     """Where these rows stand among the unknown cells of the column's amount."""
     block: int | None
     """The column's place in `Problem.discrete`."""
+    copies: tuple[Ints, Floats] | None
+    """Places in `rows` whose unit or period has an observed amount, and that amount, which rescaling would blur."""
 
 
 class Encoding:
@@ -92,7 +94,17 @@ class Encoding:
                 if column.levels and not column.amount
                 else number_dtype(series)
             )
-            self.targets.append(Target(position, column, rows, dtype, limits, amounts, block))
+            copies = self._copies(column, series, rows)
+            self.targets.append(Target(position, column, rows, dtype, limits, amounts, block, copies))
+
+    def _copies(self, column: Column, series: pd.Series, rows: Ints) -> tuple[Ints, Floats] | None:
+        panel = self.model.panel
+        if panel is None or column.amount is None or column.label not in panel.per_unit + panel.per_period:
+            return None
+        timeline = panel.timeline(self._frame, self.spec)
+        group = timeline.unit if column.label in panel.per_unit else timeline.period
+        known = pd.Series(to_numbers(series)).groupby(group).transform("first").to_numpy()[rows]
+        return np.flatnonzero(~np.isnan(known)), known[~np.isnan(known)]
 
     def _add_amount(self, column: Column, series: pd.Series, limits: tuple[float, float]) -> tuple[Bools, Ints | None]:
         """Returns the missing rows and, if the column has edges, which one each row is on."""
@@ -187,4 +199,7 @@ class Encoding:
             values = TRANSFORMS[column.amount.transform].inverse(cells * column.amount.scale + column.amount.centre)
         if column.levels:
             values = np.where(codes == 0, values, column.levels.values.to_numpy()[codes])
-        return from_numbers(values, target.dtype, *target.limits)
+        result = from_numbers(values, target.dtype, *target.limits)
+        if target.copies is not None:
+            result[target.copies[0]] = from_numbers(target.copies[1], target.dtype, *beliefs.UNBOUNDED)
+        return result

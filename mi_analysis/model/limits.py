@@ -12,6 +12,8 @@ MAX_MODEL_COLUMNS = 2_000
 MAX_MODEL_CELLS = 1_000_000_000
 MAX_STORED_VALUES = 2_000_000_000
 MAX_IMPUTATIONS = 100_000
+MAX_SMOOTH_COLUMNS = 400
+MAX_UNIT_COEFFICIENTS = 2_000
 
 
 def check_width(columns: Sequence[Column], p: int, n: int) -> None:
@@ -28,6 +30,20 @@ def check_width(columns: Sequence[Column], p: int, n: int) -> None:
     if n * p > MAX_MODEL_CELLS:
         raise MIError(
             f"The model would have {n:,} rows by {p:,} columns; the limit is {MAX_MODEL_CELLS:,} cells. {advice}"
+        )
+
+
+def check_panel(p: int, terms: int, smooth: bool) -> None:
+    """`terms` counts a unit's coefficients for each column."""
+    if smooth and p > MAX_SMOOTH_COLUMNS:
+        raise MIError(
+            f"The model would have {p:,} columns, counting dummies; the limit for the smooth trend is "
+            f"{MAX_SMOOTH_COLUMNS}. Move columns to ids=, or use Trend('poly', 1, by_unit=True)."
+        )
+    if p * terms > MAX_UNIT_COEFFICIENTS:
+        raise MIError(
+            f"The trend would give each unit {p * terms:,} coefficients; the limit is {MAX_UNIT_COEFFICIENTS:,}. "
+            "Move columns to ids=, or use a lower degree."
         )
 
 

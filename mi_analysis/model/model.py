@@ -14,6 +14,7 @@ import pandas as pd
 from ..errors import MIError, show
 from .columns import CARRIED, Column, describe
 from .limits import check_width
+from .panel import PanelModel
 from .problem import Floats
 from .spec import Spec
 from .terms import Term, with_lower_orders
@@ -25,6 +26,7 @@ class Model:
 
     spec: Spec
     columns: tuple[Column, ...]
+    panel: PanelModel | None = None
 
     @classmethod
     def of(cls, frame: pd.DataFrame, spec: Spec) -> Model:
@@ -40,7 +42,7 @@ class Model:
             )
         named = {
             "A prior": [prior.column for prior in spec.priors], "bounds": spec.bounds, "measurement_error": spec.errors,
-            "terms": itertools.chain(*spec.terms),
+            "terms": itertools.chain(*spec.terms), "lags": spec.lags, "leads": spec.leads,
         }  # fmt: skip
         for option, labels in named.items():
             for column in (model.by_label[label] for label in labels):
@@ -51,6 +53,9 @@ class Model:
                     )
         n_products = sum(math.prod(map(len, model._choices(term))) for term in model.terms)
         check_width(columns, model.n_plain + n_products, len(frame))
+        places = {c.label: (c, range(model.first[c.label], model.first[c.label] + c.width)) for c in columns if c.width}
+        model = cls(spec, columns, PanelModel.of(frame, spec, places))
+        check_width(columns, model.full_width, len(frame))
         return model
 
     @cached_property
@@ -80,6 +85,11 @@ class Model:
     def p(self) -> int:
         return self.n_plain + len(self.products)
 
+    @property
+    def full_width(self) -> int:
+        """With the predictors that a trend, lags and leads add."""
+        return self.p + (len(self.panel.extras) if self.panel else 0)
+
     def _choices(self, term: Term) -> list[range]:
         choices = []
         for label in term:
@@ -107,9 +117,11 @@ class Model:
         return plain + [":".join(str(plain[j]) for j in factors) for _, factors in self.products]
 
     def owners(self) -> list[Hashable]:
-        """For each model column, the data column or the term that it comes from."""
+        """For each column of the full width, the data column or the term that it comes from."""
         plain = [column.label for column in self.columns for _ in range(column.width)]
-        return plain + [self.term_name(term) for term, _ in self.products]
+        extras = self.panel.extras if self.panel else []
+        added = [f"{kind}({self.spec.time if kind == 'trend' else label})" for kind, label, _ in extras]
+        return plain + [self.term_name(term) for term, _ in self.products] + [*added]
 
     def scaling(self) -> tuple[Floats, Floats]:
         """The centre and scale of each model column. Products are left standardised."""

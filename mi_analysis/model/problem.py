@@ -50,6 +50,34 @@ class CellPriors:
 
 
 @dataclass(frozen=True)
+class Shared:
+    """Model columns that have one value in each group of rows."""
+
+    columns: Ints
+    group: Ints
+    by_unit: bool
+    """Whether the groups are units. If not, they are periods."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """How the rows hang together, for the panel sampler."""
+
+    unit: Ints
+    time: Floats
+    """In steps, the length of a lag."""
+    typical: float
+    """The usual time between two rows of a unit, in steps."""
+    basis: Floats
+    """rows x terms, the first a constant. Each unit has its own coefficients on these."""
+    paths: bool
+    """Whether a unit's deviations from that trend are correlated over time."""
+    period_effects: bool
+    lagged: Ints
+    """The columns whose value one step earlier predicts all columns."""
+
+
+@dataclass(frozen=True)
 class Problem:
     """An incomplete numeric table."""
 
@@ -60,6 +88,8 @@ class Problem:
     """2 x columns: lower and upper limits on the draws, infinite where there is none."""
     discrete: tuple[Discrete, ...] = ()
     products: tuple[Product, ...] = ()
+    shared: tuple[Shared, ...] = ()
+    panel: Panel | None = None
 
     @property
     def n(self) -> int:

@@ -15,6 +15,7 @@ from .frames import find_column, find_columns, rows_named
 from .priors import Prior, relabel
 from .problem import Bools, Floats
 from .terms import Term, read_terms
+from .trend import Trend
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +68,10 @@ class Spec:
     """For the columns that the user declared: id, time, unit, nominal, ordinal, continuous, log, sqrt or logit."""
     time: Hashable | None
     unit: Hashable | None
+    trend: Trend | str | None
+    """As the user gave it."""
+    lags: tuple[Hashable, ...]
+    leads: tuple[Hashable, ...]
     terms: tuple[Term, ...]
     priors: tuple[Prior, ...]
     bounds: Mapping[Hashable, tuple[Any, Any]]
@@ -78,23 +83,39 @@ class Spec:
 def make_spec(
     frame: pd.DataFrame, *, method: Any = "emb", ids: Any = (), time: Any = None, unit: Any = None,
     nominal: Any = (), ordinal: Any = (), continuous: Any = (), log: Any = (), sqrt: Any = (), logit: Any = (),
-    discrete: str = "calibrated", terms: Any = (), trend: Any = "auto", ridge: Any = "auto", priors: Any = (),
-    bounds: Any = None, measurement_error: Any = None, skip: Any = None, tol: float = 1e-4, max_iter: int = 1000,
+    discrete: str = "calibrated", terms: Any = (), trend: Any = "auto", lags: Any = (), leads: Any = (),
+    ridge: Any = "auto", priors: Any = (), bounds: Any = None, measurement_error: Any = None, skip: Any = None,
+    tol: float = 1e-4, max_iter: int = 1000,
 ) -> Spec:  # fmt: skip
     """See `impute` for the options."""
     time = None if time is None else find_column(frame, time, "time")
     unit = None if unit is None else find_column(frame, unit, "unit")
-    if trend is not None:
-        check_choice("trend", trend, ("auto",))
+    lags, leads = find_columns(frame, lags, "lags"), find_columns(frame, leads, "leads")
+    if (lags or leads) and time is None:
+        raise MIError(f"{'lags' if lags else 'leads'}= needs time=, the column that orders the rows.")
     roles = _read_roles(
         frame, ids=ids, time=None if time is None else [time], unit=None if unit is None else [unit],
         nominal=nominal, ordinal=ordinal, continuous=continuous, log=log, sqrt=sqrt, logit=logit,
     )  # fmt: skip
     return Spec(
-        _read_settings(method, ridge, tol, max_iter, discrete), roles, time, unit, read_terms(frame, terms, roles),
-        _read_priors(frame, priors), _read_bounds(frame, bounds), _read_errors(frame, measurement_error),
-        read_skip(frame, skip),
+        _read_settings(method, ridge, tol, max_iter, discrete), roles, time, unit, _read_trend(trend, time, unit),
+        lags, leads, read_terms(frame, terms, roles), _read_priors(frame, priors), _read_bounds(frame, bounds),
+        _read_errors(frame, measurement_error), read_skip(frame, skip),
     )  # fmt: skip
+
+
+def _read_trend(trend: Any, time: Hashable | None, unit: Hashable | None) -> Trend | str | None:
+    if isinstance(trend, str) and trend in ("smooth", "loess"):
+        trend = Trend(trend)
+    if not isinstance(trend, Trend):
+        if trend is None or (isinstance(trend, str) and trend == "auto"):
+            return trend
+        raise MIError(f"trend must be 'auto', None or a Trend, such as Trend('poly', 2), not {show(trend)}.")
+    if trend.needs_time and time is None:
+        raise MIError(f"Trend({trend.kind!r}) needs time=, the column that says when each row was observed.")
+    if trend.by_unit and unit is None:
+        raise MIError("A trend with by_unit=True needs unit=, the column that says which unit each row belongs to.")
+    return trend
 
 
 def _read_settings(method: Any, ridge: Any, tol: Any, max_iter: Any, discrete: Any) -> Settings:
@@ -127,6 +148,7 @@ def _read_roles(frame: pd.DataFrame, **options: Any) -> dict[Hashable, str]:
 
 def _read_priors(frame: pd.DataFrame, priors: Any) -> tuple[Prior, ...]:
     priors = () if priors is None else tuple(priors) if isinstance(priors, Iterable) else (priors,)
+    priors = tuple(prior for item in priors for prior in (item if isinstance(item, list) else [item]))
     if not all(isinstance(prior, Prior) for prior in priors):
         raise MIError("priors takes a Prior or a list of them, such as [Prior('x', mean=40, sd=3, rows=[157])].")
     return tuple(relabel(prior, find_column(frame, prior.column, "A prior")) for prior in priors)

@@ -1,0 +1,90 @@
+"""The effects that all units share in a period.
+
+Each component's effects are a sum of fixed waves over time with independent normal amplitudes. Their variances, the
+spectrum, are a mix of four shapes: separate shocks, a random walk, a smooth curve and a straight line.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.problem import Floats, Ints
+from ..links import choose
+from . import kernels
+from .state import Rows, State
+
+_LOG_SIZES = np.arange(-9.0, 25.0)
+
+
+class Periods:
+    """Holds nothing that changes during a run."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows, size = rows, rows.times.size
+        time = (rows.times - rows.times.mean()) / np.ptp(rows.times) * (size - 1)
+        basis = np.linalg.qr(np.column_stack([np.ones(size), time]), mode="complete")[0]
+        # The eigenvectors of a cubic spline's kernel are waves, and its eigenvalues go as their length to the fourth.
+        power, waves = np.linalg.eigh(basis[:, 2:].T @ np.abs(time[:, None] - time) ** 3 @ basis[:, 2:] / 12)
+        self.waves = np.column_stack([basis[:, 1], basis[:, 2:] @ waves])
+        power = np.append(size**4 / 100, np.maximum(power, 1e-6))
+        self.shapes = np.array(
+            [np.ones(size - 1), power**0.5 / size, power / size**3, size * (np.arange(size - 1) == 0)]
+        )
+        seen = np.zeros((size, rows.p))
+        np.add.at(seen, rows.period, ~rows.unknown)
+        self.sparse = seen < np.bincount(rows.period)[:, None] / 2
+
+    def information(self, state: State) -> Floats:
+        """components x waves x waves: the precision that the rows give the amplitudes."""
+        return self.waves.T @ self._products(state.filters[0], state.weights, self.rows.period) @ self.waves
+
+    def update_spectra(self, state: State, information: Floats, scores: Floats, rng: np.random.Generator) -> None:
+        """Each amplitude's estimate is taken on its own, since the waves' errors are nearly independent."""
+        inverse = np.linalg.inv(information)
+        squares, noise = np.einsum("kab,kb->ka", inverse, scores) ** 2, np.einsum("kaa->ka", inverse)
+        for s, shape in enumerate(self.shapes):
+            others = noise + np.exp(np.delete(state.spectra, s, axis=1)) @ np.delete(self.shapes, s, axis=0)
+            variances = others[:, None] + np.exp(_LOG_SIZES)[:, None] * shape
+            fit = -0.5 * (np.log(variances) + squares[:, None] / variances).sum(axis=2)
+            state.spectra[:, s] = _LOG_SIZES[choose(fit, rng)]
+
+    def variances(self, state: State) -> Floats:
+        """components x waves."""
+        return np.exp(state.spectra) @ self.shapes
+
+    def shift_sparse(self, state: State, rng: np.random.Generator) -> None:
+        """Where most of a period's cells are unknown, move them together with its effect.
+
+        Otherwise each would hold the other in place, and all imputations would keep nearly the same value.
+        """
+        rows = self.rows
+        for j in np.flatnonzero(self.sparse.any(axis=0)):
+            periods = np.flatnonzero(self.sparse[:, j])
+            place = np.where(self.sparse[rows.period, j], np.searchsorted(periods, rows.period), -1)
+            seen, gone = (place >= 0) & ~rows.unknown[:, j], (place >= 0) & rows.unknown[:, j]
+            loading, waves = state.loadings[0, j], self.waves[periods]
+            scaled = loading[:, None] / self.variances(state)
+            amplitudes = (self.waves.T @ state.effects @ state.loadings[0]).T
+            precision = (waves * (loading @ scaled)) @ waves.T
+            side = -waves @ (scaled * amplitudes).sum(axis=0)
+            if seen.any():
+                filters = np.einsum("cglk,ck->glk", state.filters, state.loadings[:, j])
+                precision += self._products(filters, state.weights, np.where(seen, place, -1), periods.size).sum(axis=0)
+                side += np.bincount(place[seen], state.gradient(rows)[seen, j], periods.size)
+            firm = rows.prior_precision[gone, j]
+            precision[np.diag_indices(periods.size)] += np.bincount(place[gone], firm, periods.size)
+            side += np.bincount(place[gone], firm * (rows.prior_mean[gone, j] - state.x[gone, j]), periods.size)
+            root = np.linalg.cholesky(precision + np.diag(1e-12 * precision.diagonal()))
+            shift = np.linalg.solve(root.T, np.linalg.solve(root, side) + rng.standard_normal(periods.size))
+            state.effects[periods, j] += shift
+            state.x[gone, j] += shift[place[gone]]
+            level = state.effects[:, j].mean()  # The waves have no constant; the units' levels carry it.
+            state.effects[:, j] -= level
+            state.coefficients[:, 0, j] += level
+            state.mean[0, j] += level
+
+    def _products(self, filters: Floats, weights: Floats, period: Ints, size: int | None = None) -> Floats:
+        size, series = size or self.rows.times.size, self.rows.series
+        lower = np.zeros((size, size, self.rows.p))
+        kernels.period_products(np.ascontiguousarray(filters), weights, series.pattern, series.depth, period, lower)
+        return lower.transpose(2, 0, 1) + np.tril(lower.transpose(2, 0, 1), -1).transpose(0, 2, 1)

@@ -1,0 +1,165 @@
+"""The Gibbs steps for the parameters, given the completed rows."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import digamma, polygamma
+
+from ...model.problem import Floats
+from ..em import Ridge
+from ..layout import Checkpoint
+from ..links import choose
+from . import kernels
+from .periods import Periods
+from .state import Rows, State
+
+_LEAST_SHARE = 1e-4  # A unit's variance is at least this share of the mean, although its series may be constant.
+_SPREADS = np.geomspace(0.1, 5, 18)  # The sd between units of a log variance, as a grid with a uniform prior.
+_LAG_PRIOR = 4.0  # Lagged columns get this many times the ridge.
+
+
+class Sampler:
+    """Holds nothing that changes during a run. With no `ridge`, the parameters stay as they are."""
+
+    def __init__(self, rows: Rows, ridge: Ridge | None, lost_rows: float = 0.0) -> None:
+        """`lost_rows` allows for the coefficients that a column's regression on the others has fitted."""
+        self.rows, self.ridge, self.lost_rows = rows, ridge, lost_rows
+        self.periods = Periods(rows) if rows.period_effects else None
+        # A discrete column is constant in many units by chance, which says little about their variances.
+        self.uneven = ~rows.per_unit & rows.paths & (rows.sizes.size > 1)
+        for block in rows.problem.discrete:
+            self.uneven[block.columns] = False
+        half = rows.sizes[:, None] / 2
+        self._log_bias, self._log_noise = digamma(half) - np.log(half), polygamma(1, half)
+
+    def update(self, state: State, rng: np.random.Generator, checkpoint: Checkpoint) -> float:
+        """Returns the log-density of the completed rows, less a constant."""
+        rows, deviations = self.rows, state.deviations(self.rows)
+        if self.ridge is not None and rows.series.lags > 1:
+            offsets = np.zeros_like(deviations)
+            if rows.lagged.size:
+                offsets = rows.series.apply(state.filters[1], deviations @ state.loadings[1])
+            components = deviations @ state.loadings[0]
+            state.filters[0] = rows.series.walk(state.shapes, components, offsets, state.weights, 1, rng)
+        squares = np.square(state.innovations(rows, deviations))
+        scales = np.log(state.filters[0, :, 0]).sum(axis=1)[rows.series.pattern].sum() + np.log(state.weights).sum() / 2
+        density = scales + rows.n * np.linalg.slogdet(state.loadings[0])[1] - np.vdot(state.weights, squares) / 2
+        counts = self._update_weights(state, squares, rng)
+        if self.ridge is not None or self.periods is not None:
+            self._update_loadings(state, deviations, counts, rng, checkpoint)
+        if self.ridge is not None and rows.sizes.size > 1:
+            self._update_population(state, rng)
+        return float(density)
+
+    def _update_weights(self, state: State, squares: Floats, rng: np.random.Generator) -> Floats:
+        """Draw each unit's variances from a log-normal hierarchy. Returns each component's effective rows."""
+        rows, uneven = self.rows, self.uneven
+        counts = np.full(rows.p, float(rows.n))
+        if not uneven.any():
+            return counts
+        found = rows.by_unit(squares)[:, uneven] / rows.sizes[:, None]
+        floored = found + _LEAST_SHARE * found.mean(axis=0)
+        counts[uneven] = rows.sizes @ (found / floored)
+        logs = np.log(floored) - self._log_bias
+        precisions = 1 / (self._log_noise + _SPREADS**2)
+        totals = precisions.sum(axis=0)
+        centres = logs.T @ precisions / totals
+        fit = np.log(precisions).sum(axis=0) - np.log(totals) - (logs**2).T @ precisions + centres**2 * totals
+        picked = choose(fit / 2, rng)
+        centre = centres[np.arange(picked.size), picked] + rng.standard_normal(picked.size) / np.sqrt(totals[picked])
+        share = _SPREADS[picked] ** 2 * precisions[:, picked]
+        drawn = centre + share * (logs - centre) + np.sqrt(share * self._log_noise) * rng.standard_normal(logs.shape)
+        variances = np.exp(np.minimum(drawn, logs.max(axis=0) + 0.5))
+        typical = rows.sizes @ variances / rows.n
+        state.weights[:, uneven] = (typical / variances).repeat(rows.sizes, axis=0)
+        state.loadings[:, :, uneven] /= np.sqrt(typical)
+        return counts
+
+    def _cross_products(self, state: State, deviations: Floats, checkpoint: Checkpoint) -> tuple[Floats, Floats]:
+        """For each component, the filtered columns and lags against themselves, and the period dummies against them."""
+        rows, series, periods = self.rows, self.rows.series, len(state.effects)
+        values = deviations + state.effects[rows.period] if periods else deviations
+        lags = np.roll(deviations[:, rows.lagged], 1, axis=0) * series.adjacent[series.pattern, None]
+        size, distinct = rows.p + rows.lagged.size, rows.p if rows.paths or periods else 1
+        products, by_period = np.empty((distinct, size, size)), np.zeros((distinct, periods, size))
+        white, roots = np.empty((rows.n, size)), np.sqrt(state.weights[:, :distinct].T, order="C")
+        lines = np.ascontiguousarray(state.filters[0].transpose(2, 0, 1))
+        for k in range(distinct):
+            checkpoint()
+            if lags.size:
+                white[:, rows.p :] = lags * roots[k, :, None]
+            kernels.whiten(values, lines[k], roots[k], series.pattern, series.depth, rows.period, white, by_period[k])
+            np.dot(white.T, white, out=products[k])
+        return products, by_period
+
+    def _update_loadings(
+        self, state: State, deviations: Floats, counts: Floats, rng: np.random.Generator, checkpoint: Checkpoint
+    ) -> None:
+        """Draw the loadings with the period effects integrated out, and then those effects."""
+        rows, periods = self.rows, self.periods
+        products, by_period = self._cross_products(state, deviations, checkpoint)
+        loadings = np.vstack([state.loadings[0], state.loadings[-1, rows.lagged]])
+        if periods is not None:
+            information, by_wave = periods.information(state), periods.waves.T @ by_period
+            periods.update_spectra(state, information, np.einsum("kwj,jk->kw", by_wave, loadings), rng)
+            inverse_root = _inverse_root(information + np.eye(by_wave.shape[1]) / periods.variances(state)[:, None])
+            by_wave = inverse_root @ by_wave
+            products -= by_wave.transpose(0, 2, 1) @ by_wave
+        if self.ridge is not None:
+            products[:, : rows.p, : rows.p] += self.ridge.rows * self.ridge.target
+            lagged = np.arange(rows.p, len(loadings))
+            products[:, lagged, lagged] += _LAG_PRIOR * self.ridge.rows * self.ridge.target.diagonal()[rows.lagged]
+            freedom = np.maximum(counts + self.ridge.rows - self.lost_rows - rows.p + 1, 2)
+            _redraw(loadings, _inverse_root(products), np.sqrt(rng.chisquare(freedom)), rng)
+            state.loadings[0], state.loadings[1:, rows.lagged] = loadings[: rows.p], loadings[rows.p :]
+        if periods is not None:
+            white = np.einsum("kwj,jk->kw", by_wave, loadings) + rng.standard_normal(by_wave.shape[:2])
+            amplitudes = np.einsum("kwv,kw->vk", inverse_root, white)
+            state.effects = periods.waves @ amplitudes @ np.linalg.inv(state.loadings[0])
+
+    def _update_population(self, state: State, rng: np.random.Generator) -> None:
+        """The mean and precision of the units' coefficients, under Huang and Wand's (2013) scale-free prior."""
+        units, terms, p = state.coefficients.shape
+        strength = 2 + max(0, p - units / 2)  # With few units for the columns, correlations are shrunk harder.
+        for r in range(terms):
+            centred = state.coefficients[:, r] - state.coefficients[:, r].mean(axis=0)
+            scales = rng.standard_gamma((strength + p) / 2, p) / (strength * state.precision[r].diagonal() + 1)
+            root = _inverse_root(centred.T @ centred + np.diag(2 * strength * scales + 1e-12))
+            bartlett = np.tril(rng.standard_normal((p, p)), -1)
+            np.fill_diagonal(bartlett, np.sqrt(rng.chisquare(strength + p + units - 2 - np.arange(p))))
+            root = root.T @ bartlett
+            state.precision[r] = root @ root.T
+            error = np.linalg.solve(root.T, rng.standard_normal(p)) / math.sqrt(units)
+            state.mean[r] = state.coefficients[:, r].mean(axis=0) + error
+
+
+def _inverse_root(matrices: Floats) -> Floats:
+    """Lower triangles R with ``R.T @ R`` the inverse. The diagonal is raised until rounding error no longer matters."""
+    diagonal = matrices * np.eye(matrices.shape[-1])
+    for lift in (1e-13, 1e-10, 1e-7):
+        try:
+            return np.linalg.inv(np.linalg.cholesky(matrices + lift * diagonal))
+        except np.linalg.LinAlgError:
+            continue
+    values, vectors = np.linalg.eigh(matrices)
+    floor = 1e-10 * np.abs(values).max(axis=-1, keepdims=True)
+    return np.swapaxes(vectors, -1, -2) / np.sqrt(np.maximum(values, floor))[..., None]
+
+
+def _redraw(loadings: Floats, roots: Floats, lengths: Floats, rng: np.random.Generator) -> None:
+    """Draw each component's loadings given the others' (Waggoner and Zha 2003).
+
+    The density is normal but for the determinant, which is linear in one direction. There the draw is a chi variate.
+    """
+    size, p = loadings.shape
+    mixing, noise = np.linalg.inv(loadings[:p]), rng.standard_normal((p, size))
+    for k in range(p):
+        root = roots[k % len(roots)]
+        direction = root[:, :p] @ mixing[k]
+        direction /= math.sqrt(direction @ direction)
+        new = (noise[k] + (lengths[k] - noise[k] @ direction) * direction) @ root
+        change = mixing @ (new - loadings[:, k])[:p]
+        mixing -= np.outer(change / (1 + change[k]), mixing[k])
+        loadings[:, k] = new

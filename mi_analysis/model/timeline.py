@@ -1,0 +1,133 @@
+"""Reads the unit and time columns as numbers, and checks them."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..errors import MIError, count, show
+from .dtypes import family, to_numbers
+from .frames import is_missing, rows_named
+from .problem import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Turns a time column into numbers. Monthly, quarterly and yearly dates count in months, whatever their lengths."""
+
+    counts: str
+    """months, seconds, or nothing for the column's own numbers."""
+
+    @classmethod
+    def of(cls, series: pd.Series) -> Clock:
+        dates = _dates(series)
+        if dates is None:
+            return cls("seconds" if series.dtype.kind == "m" else "")
+        same_day = dates.unique().to_period("M").is_unique and np.ptp(dates.day.to_numpy()) <= 3
+        return cls("months" if same_day else "seconds")
+
+    def describe(self, span: float) -> str:
+        if self.counts == "seconds":
+            return str(pd.Timedelta(seconds=span)).removesuffix(" 00:00:00")
+        return count(int(span), "month") if self.counts else f"{span:g}"
+
+    def read(self, series: pd.Series) -> Floats:
+        if (dates := _dates(series)) is not None:
+            if self.counts == "months":
+                return np.asarray(12.0 * dates.year + dates.month)
+            return to_numbers(pd.Series(dates))
+        if isinstance(series.dtype, pd.PeriodDtype):
+            return series.array.asi8.astype(float)
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            if series.dtype.ordered and family(pd.Series(series.dtype.categories)) == "nominal":
+                return series.cat.codes.to_numpy(dtype=float)
+            return self.read(series.astype(series.dtype.categories.dtype))
+        if family(series) not in ("number", "moment"):
+            raise MIError(
+                f"The time column {show(series.name)} holds {show(series.iloc[0])}, which is not a number, a date or a "
+                "period. Convert it with pd.to_numeric, pd.to_datetime or pd.PeriodIndex, or to an ordered category."
+            )
+        return to_numbers(series)
+
+
+def _dates(series: pd.Series) -> pd.DatetimeIndex | None:
+    """On the local clock if they are whole days, so that a day is as long when summer time begins."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        series = series.astype(series.dtype.categories.dtype)
+    if not (series.dtype.kind == "M" or (series.dtype == object and all(isinstance(v, datetime.date) for v in series))):
+        return None
+    dates = pd.DatetimeIndex(series if isinstance(series.dtype, np.dtype) else series.astype(object))
+    local = dates.tz_localize(None)
+    return local if dates.tz is None or (local == local.normalize()).all() else dates.tz_convert(None)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Each row's unit and time. Without a unit column all rows are unit 0; without a time column all times are 0."""
+
+    unit: Ints
+    time: Floats
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, unit: Hashable | None, time: Hashable | None, clock: Clock | None) -> Timeline:
+        """`clock` is None if the times are not needed."""
+        units = np.zeros(len(frame), np.intp) if unit is None else pd.factorize(frame[unit].astype(object))[0]
+        return cls(units, np.zeros(len(frame)) if clock is None else clock.read(frame[time]))
+
+    @cached_property
+    def n_units(self) -> int:
+        return int(self.unit.max()) + 1
+
+    @cached_property
+    def period(self) -> Ints:
+        """The rank of each row's time among the distinct times."""
+        return np.unique(self.time, return_inverse=True)[1]
+
+    @cached_property
+    def order(self) -> Ints:
+        """By unit, then time."""
+        return np.lexsort((self.time, self.unit))
+
+    @cached_property
+    def steps(self) -> tuple[Ints, Ints, Floats]:
+        """Each pair of successive rows of a unit: the earlier, the later, and the time between them."""
+        earlier, later = self.order[:-1], self.order[1:]
+        within = self.unit[earlier] == self.unit[later]
+        return earlier[within], later[within], (self.time[later] - self.time[earlier])[within]
+
+    def previous(self, step: float) -> Ints:
+        """The row of the same unit one step earlier, or -1."""
+        earlier, later, gaps = self.steps
+        result, adjacent = np.full(self.unit.size, -1), np.isclose(gaps, step, rtol=0.01, atol=0)
+        result[later[adjacent]] = earlier[adjacent]
+        return result
+
+    def repeated(self) -> Ints:
+        """The rows that share their unit and time with another, twins side by side."""
+        earlier, later, gaps = self.steps
+        return pd.unique(np.column_stack([earlier, later])[gaps == 0].ravel())
+
+
+def check_present(frame: pd.DataFrame, unit: Hashable | None, time: Hashable | None) -> None:
+    for option, label in (("unit", unit), ("time", time)):
+        if label is not None and (holes := is_missing(frame[label])).any():
+            raise MIError(
+                f"The {option} column {show(label)} is missing in {rows_named(frame.index, holes)}. "
+                "Fill it in, or drop those rows."
+            )
+
+
+def check_distinct(frame: pd.DataFrame, unit: Hashable | None, time: Hashable, timeline: Timeline) -> None:
+    if (rows := timeline.repeated()).size:
+        key = " and ".join(f"{show(c)} = {show(frame[c].iloc[rows[0]])}" for c in (unit, time) if c is not None)
+        remedy = "Name the column that tells them apart in unit="
+        if unit is not None:
+            remedy = f"Drop or merge the duplicates. If rows are people within units, take {show(time)} out of time="
+        raise MIError(
+            f"There are duplicate unit-time pairs in {rows_named(frame.index, rows)}; the first has {key}. {remedy}."
+        )

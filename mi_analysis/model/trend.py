@@ -1,0 +1,46 @@
+"""`Trend`: how the columns move over time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..errors import MIError, check_choice, check_count, show
+
+MAX_SPLINE = 30
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The time model, for ``impute(trend=...)``.
+
+    Parameters
+    ----------
+    kind : {"smooth", "poly", "spline", "loess"}
+        ``"smooth"`` gives each unit a random path, whose smoothness is learned from all units. ``"poly"`` is a
+        polynomial in time, ``"spline"`` a cubic spline, and ``"loess"`` a local linear fit to the neighbouring periods.
+    degree : int
+        For ``"poly"``, 0 to 3; degree 0 by unit is fixed effects. For ``"spline"``, the number of terms beside the
+        constant: up to 3 it is that polynomial, and each further one adds a knot.
+    by_unit : bool, optional
+        Whether each unit has its own trend. By default ``"smooth"`` and ``"loess"`` do, and the others do not. A unit's
+        polynomial or spline is shrunk towards the common one, as far as the data call for.
+    """
+
+    kind: str
+    degree: int | None = None
+    by_unit: bool | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("The trend's kind", self.kind, ("smooth", "poly", "spline", "loess"))
+        if self.by_unit not in (None, True, False):
+            raise MIError(f"by_unit must be True or False, not {show(self.by_unit)}. Name the column in unit=.")
+        most = {"poly": 3, "spline": MAX_SPLINE}.get(self.kind)
+        if most is None and self.degree is not None:
+            raise MIError(f"Trend({self.kind!r}) learns its own smoothness, so it takes no degree. Leave that out.")
+        if most is not None and check_count(f"The degree of Trend({self.kind!r}, degree)", self.degree, 0) > most:
+            raise MIError(f"Trend({self.kind!r}) goes up to {most}, not {self.degree}. For more, use Trend('smooth').")
+
+    @property
+    def needs_time(self) -> bool:
+        """False for degree 0, which is a level alone."""
+        return self.degree != 0

@@ -1,0 +1,132 @@
+"""Hides known cells of panels, and checks the 90% intervals of their imputations. Also the fixed-effects slope."""
+
+import argparse
+import warnings
+
+import numpy as np
+import pandas as pd
+from statsmodels.datasets import grunfeld
+
+import mi_analysis as mi
+
+PROCESSES = {"random walk": 1.0, "AR(1)": 0.7, "noise": 0.0}
+AFRICA_MODELS = {
+    "default": {},
+    "no time terms": {"trend": None},
+    "cubic by unit": {"trend": mi.Trend("poly", 3, by_unit=True)},
+    "quadratic by unit, lag and lead": {
+        "trend": mi.Trend("poly", 2, by_unit=True),
+        "lags": "gdp_pc",
+        "leads": "gdp_pc",
+    },
+    "LOESS": {"trend": mi.Trend("loess")},
+}
+
+
+def hide(frame: pd.DataFrame, column: str, rows: np.ndarray, m: int, seed: int, **options) -> pd.DataFrame:
+    """For each hidden cell: whether its 90% interval holds the truth, the interval's width, and the mean's error."""
+    hidden = np.isin(np.arange(len(frame)), rows) & frame[column].notna()
+    data = frame.assign(**{column: frame[column].mask(hidden)})
+    imp = mi.impute(data, m, time="year", unit="unit", seed=seed, progress=False, **options)
+    draws, truth = np.array([each[column][hidden] for each in imp]), frame[column][hidden].to_numpy()
+    # With these plotting positions, a calibrated interval covers 90% at any m.
+    low, high = np.quantile(draws, [0.05, 0.95], axis=0, method="weibull")
+    return pd.DataFrame(
+        {"coverage": (low <= truth) & (truth <= high), "width": high - low, "error": draws.mean(0) - truth}
+    )
+
+
+def summarise(cells: list[pd.DataFrame]) -> pd.Series:
+    table = pd.concat(cells)
+    rmse = np.sqrt((table["error"] ** 2).mean())
+    return pd.Series(
+        {"cells": len(table), "coverage": table["coverage"].mean(), "width": table["width"].mean(), "RMSE": rmse}
+    )
+
+
+def africa(model: str, m: int = 99, every: int = 1) -> pd.Series:
+    """Each observed GDP is left out in turn."""
+    frame = mi.load_dataset("africa").rename(columns={"country": "unit"})
+    rows = np.flatnonzero(frame["gdp_pc"].notna())[::every].tolist()
+    return summarise([hide(frame, "gdp_pc", np.array([row]), m, row, **AFRICA_MODELS[model]) for row in rows])
+
+
+def process(rho: float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """units x years x anything, with standard normal innovations."""
+    values = rng.standard_normal(shape)
+    values[:, 0] /= np.sqrt(1 - rho**2) if rho < 1 else 1
+    for t in range(1, shape[1]):
+        values[:, t] += rho * values[:, t - 1]
+    return values
+
+
+def as_panel(**columns: np.ndarray) -> pd.DataFrame:
+    unit, year = np.indices(next(iter(columns.values())).shape).reshape(2, -1)
+    return pd.DataFrame({"unit": unit, "year": 1990 + year} | {name: v.ravel() for name, v in columns.items()})
+
+
+def simulate(name: str, seed: int, units: int = 30, years: int = 25) -> pd.DataFrame:
+    """Three correlated series in each unit, around levels of its own."""
+    rng = np.random.default_rng(seed)
+    values = process(PROCESSES[name], (units, years, 3), rng) @ np.linalg.cholesky(0.5 + 0.5 * np.eye(3)).T
+    values += 2 * rng.standard_normal((units, 1, 3))
+    return as_panel(y=values[..., 0], x=values[..., 1], z=values[..., 2])
+
+
+def holes(name: str, pattern: str, runs: int, m: int = 39) -> pd.Series:
+    """Each run hides, in a third of the units, one cell, five years in a row, or the first and the last three years."""
+    cells = []
+    for seed in range(runs):
+        if name == "freetrade":
+            frame, column = mi.load_dataset(name).rename(columns={"country": "unit"}), "tariff"
+        elif name == "grunfeld":
+            frame, column = grunfeld.load_pandas().data.rename(columns={"firm": "unit"}), "invest"
+        else:
+            frame, column = simulate(name, seed), "y"
+        rng, rows = np.random.default_rng(seed), []
+        units = list(frame.groupby("unit").indices.values())
+        for own in (units[i] for i in rng.permutation(len(units))[: len(units) // 3]):
+            if pattern == "cells":
+                rows += [rng.choice(own[frame[column].notna().to_numpy()[own]])]
+            elif pattern == "gaps":
+                rows += [*own[rng.integers(1, own.size - 5) :][:5]]
+            else:
+                rows += [*own[:3], *own[-3:]]
+        cells.append(hide(frame, column, np.array(rows), m, seed))
+    return summarise(cells)
+
+
+def slope(x_process: str, error_process: str, sets: int, m: int = 10, units: int = 40, years: int = 15) -> pd.Series:
+    """y = x + errors, with unit effects that are correlated with x. A quarter of x and of y is missing at random."""
+    rows = []
+    for seed in range(sets):
+        rng = np.random.default_rng(seed)
+        level = rng.standard_normal((units, 1))
+        x = 2 * level + process(PROCESSES[x_process], (units, years), rng)
+        y = x - 3 * level + rng.standard_normal((units, 1)) + process(PROCESSES[error_process], (units, years), rng)
+        w = 0.5 * (y - y.mean(axis=1, keepdims=True)) + rng.standard_normal(y.shape)
+        chance = 1 / (1 + np.exp(1.2 - 0.6 * w / w.std()))
+        frame = as_panel(w=w, **{k: np.where(rng.random(w.shape) < chance, np.nan, v) for k, v in [("x", x), ("y", y)]})
+        imp = mi.impute(frame, m, time="year", unit="unit", seed=seed, progress=False)
+        fit = mi.mi_ols("y ~ x + C(unit)", imp).fit(cov_type="cluster", cov_kwds={"groups": "unit"})
+        low, high = fit.conf_int().loc["x"]
+        rows.append((fit.params["x"] - 1, low < 1 < high))
+    errors, covered = np.transpose(rows)
+    return pd.Series({"bias": errors.mean(), "its error": errors.std() / sets**0.5, "coverage": covered.mean()})
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=["africa", "holes", "slope"])
+    study = parser.parse_args().study
+    warnings.simplefilter("ignore", mi.MIWarning)
+    if study == "africa":
+        cases = [(africa, [model]) for model in AFRICA_MODELS]
+    elif study == "holes":
+        runs = {"freetrade": 60, "grunfeld": 60} | dict.fromkeys(PROCESSES, 30)
+        cases = [(holes, [name, pattern, n]) for name, n in runs.items() for pattern in ("cells", "gaps", "ends")]
+    else:
+        pairs = [("AR(1)", "AR(1)"), ("AR(1)", "noise"), ("random walk", "AR(1)"), ("noise", "random walk")]
+        cases = [(slope, [*pair, 300]) for pair in pairs]
+    for run, arguments in cases:
+        print(*arguments, run(*arguments).round(3).to_dict(), flush=True)
