@@ -29,7 +29,7 @@ import json, time
 began = time.perf_counter()
 import mi_analysis as mi
 imported = time.perf_counter()
-list(mi.impute(mi.load_dataset("freetrade"), m=5, ids=["year", "country"], seed=1, progress=False))
+list(mi.impute(mi.load_dataset("freetrade"), m=5, time="year", unit="country", seed=1, progress=False))
 print(json.dumps({"import": imported - began, "call": time.perf_counter() - imported}))
 """
 
@@ -49,14 +49,14 @@ def time_ourselves(name: str, folder: Path, threads: int) -> None:
 
     import mi_analysis as mi
 
-    frame, seconds = pd.read_pickle(folder / "data.pickle"), []
-    for seed in range(6):
+    frame, options, seconds = pd.read_pickle(folder / "data.pickle"), WORKLOADS[name].options, []
+    mi.impute(frame[:1000], 1, progress=False, **options)
+    while len(seconds) < 5 and sum(seconds) < 30:
         began = time.perf_counter()
-        imp = mi.impute(frame, M, tol=1e-4, seed=seed, n_jobs=threads, progress=False, **WORKLOADS[name].options)
-        frames = list(imp)
+        frames = list(mi.impute(frame, M, tol=1e-4, seed=len(seconds), n_jobs=threads, progress=False, **options))
         seconds.append(time.perf_counter() - began)
-        del imp, frames
-    print(json.dumps({"seconds": statistics.median(seconds[1:])}))
+        del frames
+    print(json.dumps({"seconds": statistics.median(seconds)}))
 
 
 def write_data(name: str, folder: Path) -> None:
@@ -112,7 +112,11 @@ def main() -> None:
         f"m = {M}, n_jobs = {args.threads}: time and peak memory for us, then for each peer with the ratio of the times"
     )
     for name in args.workloads or WORKLOADS:
-        peers = [] if args.no_r else ["amelia"] + ["mice"] * (args.mice and WORKLOADS[name].discrete)
+        peers = (
+            []
+            if args.no_r or not WORKLOADS[name].peers
+            else ["amelia"] + ["mice"] * (args.mice and WORKLOADS[name].discrete)
+        )
         compare(name, peers, args.threads)
 
 

@@ -1,6 +1,6 @@
 """The benchmark data: four factors with N(0, 0.5^2) loadings plus unit noise, with the first column complete."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,23 @@ class Workload:
     missing: float
     discrete: bool = False
     """Whether every other column is cut into categories: binary, five-point ordinal and four-level nominal in turn."""
-    options: dict = field(default_factory=dict)
-    """Passed to `impute`."""
+    units: int = 0
+    """If any, the rows are their years, and each unit has its own level and quadratic trend in each column."""
+    trend: str = "auto"
+    """For a panel: "auto", or "quadratic" by unit. Amelia always gets the quadratic."""
+    peers: bool = True
+
+    @property
+    def options(self) -> dict:
+        """For `impute`."""
+        import mi_analysis as mi
+
+        trend = mi.Trend("poly", 2, by_unit=True) if self.trend == "quadratic" else "auto"
+        return {"unit": "unit", "time": "year", "trend": trend} if self.units else {}
 
     def amelia_options(self, frame: pd.DataFrame) -> dict:
+        if self.units:
+            return {"cs": "unit", "ts": "year", "polytime": 2, "intercs": True}
         categories = frame.select_dtypes("category")
         kinds = {name: "ords" if column.cat.ordered else "noms" for name, column in categories.items()}
         return {kind: [name for name in kinds if kinds[name] == kind] for kind in set(kinds.values())}
@@ -25,6 +38,10 @@ class Workload:
         rng = np.random.default_rng(2006)
         values = rng.standard_normal((self.rows, 4)) @ rng.normal(0, 0.5, (4, self.columns))
         values += rng.standard_normal(values.shape)
+        if self.units:
+            unit, year = np.divmod(np.arange(self.rows), self.rows // self.units)
+            powers = (2 * year / year.max() - 1)[:, None] ** np.arange(3)
+            values += np.einsum("ik,ikj->ij", powers, rng.standard_normal((self.units, 3, self.columns))[unit])
         frame = pd.DataFrame(values, columns=[f"x{j}" for j in range(self.columns)])
         if self.discrete:
             for turn, name in enumerate(frame.columns[1::2]):
@@ -33,7 +50,7 @@ class Workload:
                 frame[name] = pd.qcut(frame[name], edges, labels).cat.set_categories(labels, ordered=turn % 3 == 1)
         holes = rng.random(values.shape) < self.missing
         holes[:, 0] = False
-        return frame.mask(holes)
+        return frame.mask(holes).assign(**{"unit": unit, "year": year + 1} if self.units else {})
 
 
 WORKLOADS = {
@@ -42,4 +59,8 @@ WORKLOADS = {
     "wide": Workload(36_000, 150, 0.05),
     "tall": Workload(300_000, 17, 0.10),
     "mixed": Workload(10_000, 40, 0.10, discrete=True),
+    "panel": Workload(1_500, 10, 0.15, units=50, trend="quadratic"),
+    "panel-default": Workload(1_500, 10, 0.15, units=50),
+    "200-units": Workload(12_000, 30, 0.15, units=200, peers=False),
+    "2000-units": Workload(120_000, 30, 0.15, units=2_000, peers=False),
 }

@@ -42,9 +42,9 @@ class Periods:
         """Each amplitude's estimate is taken on its own, since the waves' errors are nearly independent."""
         inverse = np.linalg.inv(information)
         squares, noise = np.einsum("kab,kb->ka", inverse, scores) ** 2, np.einsum("kaa->ka", inverse)
-        for s, shape in enumerate(self.shapes):
-            others = noise + np.exp(np.delete(state.spectra, s, axis=1)) @ np.delete(self.shapes, s, axis=0)
-            variances = others[:, None] + np.exp(_LOG_SIZES)[:, None] * shape
+        for s in rng.permutation(len(self.shapes))[:2]:
+            state.spectra[:, s] = -np.inf
+            variances = (noise + self.variances(state))[:, None] + np.exp(_LOG_SIZES)[:, None] * self.shapes[s]
             fit = -0.5 * (np.log(variances) + squares[:, None] / variances).sum(axis=2)
             state.spectra[:, s] = _LOG_SIZES[choose(fit, rng)]
 

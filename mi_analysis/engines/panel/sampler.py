@@ -17,7 +17,7 @@ from .state import Rows, State
 
 _LEAST_SHARE = 1e-4  # A unit's variance is at least this share of the mean, although its series may be constant.
 _SPREADS = np.geomspace(0.1, 5, 18)  # The sd between units of a log variance, as a grid with a uniform prior.
-_LAG_PRIOR = 4.0  # Lagged columns get this many times the ridge.
+_LOADING_SCALE = 0.2  # Of the Cauchy prior on a loading, in units like those of a partial correlation.
 
 
 class Sampler:
@@ -108,9 +108,11 @@ class Sampler:
             by_wave = inverse_root @ by_wave
             products -= by_wave.transpose(0, 2, 1) @ by_wave
         if self.ridge is not None:
+            if rows.paths:
+                np.einsum("kjj->kj", products)[:] += self._loading_prior(state, loadings, products, rng)
             products[:, : rows.p, : rows.p] += self.ridge.rows * self.ridge.target
             lagged = np.arange(rows.p, len(loadings))
-            products[:, lagged, lagged] += _LAG_PRIOR * self.ridge.rows * self.ridge.target.diagonal()[rows.lagged]
+            products[:, lagged, lagged] += self.ridge.rows * self.ridge.target.diagonal()[rows.lagged]
             freedom = np.maximum(counts + self.ridge.rows - self.lost_rows - rows.p + 1, 2)
             _redraw(loadings, _inverse_root(products), np.sqrt(rng.chisquare(freedom)), rng)
             state.loadings[0], state.loadings[1:, rows.lagged] = loadings[: rows.p], loadings[rows.p :]
@@ -118,6 +120,20 @@ class Sampler:
             white = np.einsum("kwj,jk->kw", by_wave, loadings) + rng.standard_normal(by_wave.shape[:2])
             amplitudes = np.einsum("kwv,kw->vk", inverse_root, white)
             state.effects = periods.waves @ amplitudes @ np.linalg.inv(state.loadings[0])
+
+    def _loading_prior(self, state: State, loadings: Floats, products: Floats, rng: np.random.Generator) -> Floats:
+        """components x columns: the precision of a Cauchy prior on each loading but the component's own column.
+
+        Where variances are uneven, one unit's few rows may be all that informs a loading, and would be overfitted.
+        The prior is scaled to the units that count, and leaves a clear relation alone.
+        """
+        rows, weights = self.rows, state.weights[self.rows.edges[:-1]]
+        first, second = ((rows.sizes * weights.T**power) @ weights**-power for power in (1, 2))
+        effective_rows = (first**2 / second)[:, [*range(rows.p), *rows.lagged]]
+        spread = np.abs(np.einsum("kjj->kj", products)) / effective_rows
+        precision = spread * 2 * rng.standard_exponential(spread.shape) / (_LOADING_SCALE**2 + spread * loadings.T**2)
+        np.fill_diagonal(precision, 0)
+        return precision
 
     def _update_population(self, state: State, rng: np.random.Generator) -> None:
         """The mean and precision of the units' coefficients, under Huang and Wand's (2013) scale-free prior."""
