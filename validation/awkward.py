@@ -40,6 +40,7 @@ OTHERS = [
     "object",
 ]
 OPTIONS = ["ids", "nominal", "ordinal", "continuous", "log", "sqrt", "logit"]
+TRENDS = ["auto"] * 4 + [None, mi.Trend("loess"), mi.Trend("poly", 2), mi.Trend("poly", 1, by_unit=True)]
 
 
 def make_column(kind: str, z: np.ndarray, earlier: list[np.ndarray], rng: np.random.Generator) -> pd.Series:
@@ -103,7 +104,13 @@ def make_case(seed: int) -> tuple[pd.DataFrame, dict]:
         "ridge": float(rng.choice([0, 0.01, 5])),
         "discrete": "amelia",
     }
-    return frame, {option: value for option, value in choices.items() if rng.random() < 0.12}
+    options = {option: value for option, value in choices.items() if rng.random() < 0.12}
+    if rng.random() < 0.3:
+        units, lagged = rng.choice([1, 2, 4, 10]), any_column()
+        frame["unit"], frame["year"] = np.arange(n) % units, np.cumsum(rng.choice([1, 1, 3], n))[np.arange(n) // units]
+        options |= {"time": "year", "unit": "unit", "trend": TRENDS[rng.integers(len(TRENDS))]}
+        options |= {"lags": lagged} if rng.random() < 0.3 else {}
+    return frame, options
 
 
 def check_case(seed: int) -> str:

@@ -13,7 +13,7 @@ pattern  rows with the same number have the same conditional covariance
 linear   p x (p + 1): ``[-L | L @ mu]``
 prior_mean, prior_precision   one entry per unknown cell, or empty
 
-All kernels stay in this one file, because numba's cache notices a change only in a function's own file.
+Kernels that call each other share a file, because numba's cache notices a change only in a function's own.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ import numba
 import numpy as np
 
 from ..model.problem import Floats, Ints
+from .simd import add_to, at, sum_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -83,10 +84,7 @@ def _solve(
 ) -> None:  # fmt: skip
     """Write the whitened conditional mean of row i to `out`; `_colour` turns it into the mean itself."""
     for a in range(k):
-        j = column[first + a]
-        total = 0.0
-        for c in range(x.shape[1]):
-            total += linear[j, c] * x[i, c]
+        total = sum_of(x.shape[1], (at(linear, column[first + a], 0), at(x, i, 0)))
         if prior_precision.size:
             total += prior_precision[first + a] * prior_mean[first + a]
         out[a] = total
@@ -136,8 +134,7 @@ def expect(
         for a in range(k):
             j = column[first + a]
             scaled = weight * mean[a]
-            for c in range(x.shape[1]):
-                cross[j, c] += scaled * x[i, c]
+            add_to(at(cross, j, 0), x.shape[1], (scaled, at(x, i, 0)))
             for b in range(a):
                 cross[j, column[first + b]] += scaled * mean[b] + weight * cov[a, b]
             cross[j, j] += 0.5 * (scaled * mean[a] + weight * cov[a, a])

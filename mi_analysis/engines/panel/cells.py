@@ -62,7 +62,7 @@ class _System:
             self.prior[part, part] = state.precision[r]
             shrinkage = (state.mean[r] - state.coefficients[:, r]) @ state.precision[r]
             self.coefficient_side[:, part] = rows.by_unit(gradient * rows.basis[:, r, None]) + shrinkage
-        self.work = np.empty((1 + rows.series.lags + terms * (1 + terms + rows.sizes.max()), rows.p))
+        self.work = np.empty((rows.series.lags + terms * (1 + terms + rows.sizes.max()), rows.p))
         self.factor = np.empty((cells.longest, cells.width)), np.empty((cells.longest, size)), np.empty((size, size))
 
     def solve(self, units: Ints, cell_noise: Floats, noise: Floats, steps: Floats, moves: Floats) -> None:

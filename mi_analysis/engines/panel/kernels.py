@@ -14,6 +14,7 @@ import math
 
 from ...model.problem import Floats, Ints
 from ..kernels import compiled
+from ..simd import add_to, at, clear, sum_of
 
 
 @compiled
@@ -22,8 +23,7 @@ def apply_filters(values: Floats, filters: Floats, pattern: Ints, depth: Ints, t
     for t in range(values.shape[0]):
         for lag in range(depth[t] + 1):
             source, target = (t, t - lag) if transposed else (t - lag, t)
-            for k in range(values.shape[1]):
-                out[target, k] += filters[pattern[t], lag, k] * values[source, k]
+            add_to(at(out, target, 0), values.shape[1], (at(filters, pattern[t], lag, 0), at(values, source, 0)))
 
 
 @compiled
@@ -65,17 +65,14 @@ def make_filters(shape: Floats, distances: Floats, work: Floats, out: Floats) ->
 @compiled
 def lag_moments(values: Floats, offsets: Floats, weights: Floats, pattern: Ints, depth: Ints, out: Floats) -> None:
     """Add up, by pattern, the lower triangle of the cross-product of a component's lags and, last, its offset."""
-    last = out.shape[1] - 1
+    last, p = out.shape[1] - 1, values.shape[1]
     for t in range(values.shape[0]):
-        g = pattern[t]
+        g, weight = pattern[t], at(weights, t, 0)
         for a in range(depth[t] + 1):
             for b in range(a + 1):
-                for k in range(values.shape[1]):
-                    out[g, a, b, k] += weights[t, k] * values[t - a, k] * values[t - b, k]
-            for k in range(values.shape[1]):
-                out[g, last, a, k] += weights[t, k] * values[t - a, k] * offsets[t, k]
-        for k in range(values.shape[1]):
-            out[g, last, last, k] += weights[t, k] * offsets[t, k] * offsets[t, k]
+                add_to(at(out, g, a, b, 0), p, (weight, at(values, t - a, 0), at(values, t - b, 0)))
+            add_to(at(out, g, last, a, 0), p, (weight, at(values, t - a, 0), at(offsets, t, 0)))
+        add_to(at(out, g, last, last, 0), p, (weight, at(offsets, t, 0), at(offsets, t, 0)))
 
 
 @compiled
@@ -115,22 +112,16 @@ def whiten(
     values: Floats, line: Floats, roots: Floats, pattern: Ints, depth: Ints, period: Ints, out: Floats,
     by_period: Floats,
 ) -> None:  # fmt: skip
-    """Put every column through one component's filter, times the root of its weights.
+    """Put every column through one component's filter, times the root of its weights, and add it to `out`.
 
-    Columns of `out` past those of `values` are left as they are. `by_period`, unless empty, gets the cross-product of
-    the filtered period dummies with `out`.
+    `by_period`, unless empty, gets the cross-product of the filtered period dummies with all columns of `out`.
     """
     for t in range(values.shape[0]):
-        for j in range(values.shape[1]):
-            out[t, j] = 0.0
+        g, root, target = pattern[t], roots[t], at(out, t, 0)
         for lag in range(depth[t] + 1):
-            factor, source = roots[t] * line[pattern[t], lag], t - lag
-            for j in range(values.shape[1]):
-                out[t, j] += factor * values[source, j]
+            add_to(target, values.shape[1], (root * line[g, lag], at(values, t - lag, 0)))
         for lag in range(depth[t] + 1 if by_period.size else 0):
-            factor, target = roots[t] * line[pattern[t], lag], period[t - lag]
-            for j in range(out.shape[1]):
-                by_period[target, j] += factor * out[t, j]
+            add_to(at(by_period, period[t - lag], 0), out.shape[1], (root * line[g, lag], target))
 
 
 @compiled
@@ -140,13 +131,12 @@ def period_products(filters: Floats, weights: Floats, pattern: Ints, depth: Ints
     A row whose period is -1 has no dummy.
     """
     for t in range(weights.shape[0]):
-        g = pattern[t]
+        g, weight = pattern[t], at(weights, t, 0)
         for a in range(depth[t] + 1):
-            later = period[t - a]
-            for b in range(a, depth[t] + 1 if later >= 0 else 0):
-                earlier = period[t - b]
-                for k in range(weights.shape[1] if earlier >= 0 else 0):
-                    out[later, earlier, k] += weights[t, k] * filters[g, a, k] * filters[g, b, k]
+            for b in range(a, depth[t] + 1 if period[t - a] >= 0 else 0):
+                if period[t - b] >= 0:
+                    target = at(out, period[t - a], period[t - b], 0)
+                    add_to(target, weights.shape[1], (weight, at(filters, g, a, 0), at(filters, g, b, 0)))
 
 
 @compiled
@@ -161,67 +151,44 @@ def add_precision(
     coefficients, and `corner` coefficients to each other. Loadings are columns x components.
     """
     p, terms, lags, origin = weights.shape[1], basis.shape[1], left.shape[1], start[first_row]
-    # Lines of `work`: one product, one per lag, one per term, one per pair of terms, then each row's filtered basis.
-    by_lag, by_term = 1, 1 + lags
-    by_pair = by_term + terms
+    # Lines of `work`: one per lag, one per term, one per pair of terms, then each row's filtered basis.
+    by_term, by_pair = lags, lags + terms
     by_row = by_pair + terms * terms - first_row * terms
-    for i in range(by_pair, by_row + end_row * terms):
-        for k in range(p):
-            work[i, k] = 0.0
+    clear(at(work, by_pair, 0), (terms + end_row - first_row) * terms * p)
     for t in range(first_row, end_row):
         for r in range(terms):
-            own = by_row + t * terms + r
+            own = at(work, by_row + t * terms + r, 0)
             for lag in range(depth[t] + 1):
-                for k in range(p):
-                    work[own, k] += right[pattern[t], lag, k] * basis[t - lag, r]
-            for s in range(terms):
+                add_to(own, p, (at(right, pattern[t], lag, 0), basis[t - lag, r]))
+            for s in range(r, terms):
                 for lag in range(depth[t] + 1):
-                    for k in range(p):
-                        work[by_pair + s * terms + r, k] += (
-                            weights[t, k] * left[pattern[t], lag, k] * basis[t - lag, s] * work[own, k]
-                        )
+                    factors = at(weights, t, 0), at(left, pattern[t], lag, 0), basis[t - lag, s], own
+                    add_to(at(work, by_pair + s * terms + r, 0), p, factors)
     for s in range(terms):
         for r in range(s + 1):
+            pair = at(work, by_pair + s * terms + r, 0)
             for i in range(p):
-                for k in range(p):
-                    work[0, k] = left_loadings[i, k] * work[by_pair + s * terms + r, k]
                 for j in range(p):
-                    total = 0.0
-                    for k in range(p):
-                        total += work[0, k] * right_loadings[j, k]
-                    corner[s * p + i, r * p + j] += total
+                    corner[s * p + i, r * p + j] += sum_of(p, (at(left_loadings, i, 0), pair, at(right_loadings, j, 0)))
     for t in range(first_row, end_row):
         if start[t] == start[t + 1]:
             continue
-        for i in range(by_lag, by_pair):
-            for k in range(p):
-                work[i, k] = 0.0
+        clear(at(work, 0, 0), by_pair * p)
         for u in range(min(lags, end_row - t)):
-            g = pattern[t + u]
-            for k in range(p):
-                work[0, k] = weights[t + u, k] * left[g, u, k]
+            weight, own = at(weights, t + u, 0), at(left, pattern[t + u], u, 0)
             for lag in range(lags - u):
-                for k in range(p):
-                    work[by_lag + lag, k] += work[0, k] * right[g, u + lag, k]
+                add_to(at(work, lag, 0), p, (weight, own, at(right, pattern[t + u], u + lag, 0)))
             for r in range(terms):
-                for k in range(p):
-                    work[by_term + r, k] += work[0, k] * work[by_row + (t + u) * terms + r, k]
+                add_to(at(work, by_term + r, 0), p, (weight, own, at(work, by_row + (t + u) * terms + r, 0)))
         for a in range(start[t], start[t + 1]):
-            i = column[a]
+            own, line, shift = at(left_loadings, column[a], 0), at(band, a - origin, 0), reach[a]
             for lag in range(depth[t] + 1):
                 for b in range(start[t - lag], min(start[t - lag + 1], a + 1)):
-                    total, j = 0.0, column[b]
-                    for k in range(p):
-                        total += left_loadings[i, k] * work[by_lag + lag, k] * right_loadings[j, k]
-                    band[a - origin, b - reach[a]] += total
+                    line[b - shift] += sum_of(p, (own, at(work, lag, 0), at(right_loadings, column[b], 0)))
             for r in range(terms):
-                for k in range(p):
-                    work[0, k] = left_loadings[i, k] * work[by_term + r, k]
+                line = at(arrow, a - origin, r * p)
                 for j in range(p):
-                    total = 0.0
-                    for k in range(p):
-                        total += work[0, k] * right_loadings[j, k]
-                    arrow[a - origin, r * p + j] -= total
+                    line[j] -= sum_of(p, (own, at(work, by_term + r, 0), at(right_loadings, j, 0)))
 
 
 @compiled
@@ -232,32 +199,22 @@ def factor(reach: Ints, origin: int, extra: Floats, band: Floats, arrow: Floats,
     """
     size = corner.shape[0]
     for a in range(reach.size):
-        first = reach[a] - origin
+        first, line, tail = reach[a] - origin, at(band, a, 0), at(arrow, a, 0)
         for b in range(first, a):
-            total, shift = band[a, b - first], reach[a] - reach[b]
-            for c in range(b - first):
-                total -= band[a, c] * band[b, c + shift]
-            total *= band[b, b + origin - reach[b]]
-            band[a, b - first] = total
-            for j in range(size):
-                arrow[a, j] -= total * arrow[b, j]
-        whole = total = band[a, a - first] + extra[a]
-        for c in range(a - first):
-            total -= band[a, c] * band[a, c]
-        inverse = band[a, a - first] = 1.0 / math.sqrt(max(total, 1e-14 * whole))
+            other = at(band, b, reach[a] - reach[b])
+            entry = line[b - first] = (line[b - first] - sum_of(b - first, (line, other))) * other[b - first]
+            add_to(tail, size, (-entry, at(arrow, b, 0)))
+        whole = line[a - first] + extra[a]
+        inverse = line[a - first] = 1.0 / math.sqrt(max(whole - sum_of(a - first, (line, line)), 1e-14 * whole))
         for j in range(size):
-            arrow[a, j] *= inverse
+            tail[j] *= inverse
     for i in range(size):
-        whole = corner[i, i]
+        whole, line = corner[i, i], at(corner, i, 0)
         for a in range(reach.size):
-            scale = arrow[a, i]
-            for j in range(i + 1):
-                corner[i, j] -= scale * arrow[a, j]
+            add_to(line, i + 1, (-arrow[a, i], at(arrow, a, 0)))
         for j in range(i + 1):
-            total = corner[i, j]
-            for c in range(j):
-                total -= corner[i, c] * corner[j, c]
-            corner[i, j] = total * corner[j, j] if j < i else 1.0 / math.sqrt(max(total, 1e-14 * whole))
+            total = line[j] - sum_of(j, (line, at(corner, j, 0)))
+            line[j] = total * corner[j, j] if j < i else 1.0 / math.sqrt(max(total, 1e-14 * whole))
 
 
 @compiled
@@ -266,30 +223,20 @@ def solve(
     cells: Floats, coefficients: Floats,
 ) -> None:  # fmt: skip
     """Replace the right side in `cells` and `coefficients` by the solution plus noise of the same precision."""
-    size = corner.shape[0]
+    size, tail = corner.shape[0], at(coefficients, 0)
     for a in range(reach.size):
-        first, total = reach[a] - origin, cells[a]
-        for c in range(a - first):
-            total -= band[a, c] * cells[first + c]
-        total = cells[a] = total * band[a, a - first]
-        for j in range(size):
-            coefficients[j] -= total * arrow[a, j]
+        first = reach[a] - origin
+        cells[a] = (cells[a] - sum_of(a - first, (at(band, a, 0), at(cells, first)))) * band[a, a - first]
+        add_to(tail, size, (-cells[a], at(arrow, a, 0)))
     for i in range(size):
-        total = coefficients[i]
-        for j in range(i):
-            total -= corner[i, j] * coefficients[j]
-        coefficients[i] = total * corner[i, i]
+        tail[i] = (tail[i] - sum_of(i, (at(corner, i, 0), tail))) * corner[i, i]
     for i in range(size - 1, -1, -1):
-        total = coefficients[i] = (coefficients[i] + noise[i]) * corner[i, i]
-        for j in range(i):
-            coefficients[j] -= total * corner[i, j]
+        tail[i] = (tail[i] + noise[i]) * corner[i, i]
+        add_to(tail, i, (-tail[i], at(corner, i, 0)))
     for a in range(reach.size - 1, -1, -1):
-        first, total = reach[a] - origin, cells[a] + cell_noise[a]
-        for j in range(size):
-            total -= arrow[a, j] * coefficients[j]
-        total = cells[a] = total * band[a, a - first]
-        for c in range(a - first):
-            cells[first + c] -= total * band[a, c]
+        first = reach[a] - origin
+        cells[a] = (cells[a] + cell_noise[a] - sum_of(size, (at(arrow, a, 0), tail))) * band[a, a - first]
+        add_to(at(cells, first), a - first, (-cells[a], at(band, a, 0)))
 
 
 @compiled
@@ -301,14 +248,10 @@ def draw_units(
     """`add_precision`, `factor` and `solve` for each unit. The last unit's factor stays in the work space."""
     for unit in units:
         origin, end = start[edges[unit]], start[edges[unit + 1]]
-        for a in range(end - origin):
-            for j in range(band.shape[1]):
-                band[a, j] = 0.0
-            for j in range(arrow.shape[1]):
-                arrow[a, j] = 0.0
-        for i in range(corner.shape[0]):
-            for j in range(i + 1):
-                corner[i, j] = prior[i, j]
+        clear(at(band, 0, 0), (end - origin) * band.shape[1])
+        clear(at(arrow, 0, 0), (end - origin) * arrow.shape[1])
+        clear(at(corner, 0, 0), corner.size)
+        add_to(at(corner, 0, 0), corner.size, (at(prior, 0, 0),))
         for one in range(filters.shape[0]):
             for other in range(filters.shape[0]):
                 add_precision(

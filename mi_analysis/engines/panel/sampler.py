@@ -88,6 +88,7 @@ class Sampler:
         lines = np.ascontiguousarray(state.filters[0].transpose(2, 0, 1))
         for k in range(distinct):
             checkpoint()
+            white.fill(0.0)
             if lags.size:
                 white[:, rows.p :] = lags * roots[k, :, None]
             kernels.whiten(values, lines[k], roots[k], series.pattern, series.depth, rows.period, white, by_period[k])

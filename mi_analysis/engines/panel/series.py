@@ -77,7 +77,7 @@ class Series:
         moments = np.zeros((patterns, self.lags + 1, self.lags + 1, p))
         kernels.lag_moments(values, offsets, weights, self.pattern, self.depth, moments)
         counts = np.bincount(self.pattern, minlength=patterns).astype(float)
-        size = (p, effort * int(np.clip(1000 // patterns, 5, 20)))
+        size = (p, effort * int(np.clip(500 // patterns, 5, 12)))
         # Strides of many sizes serve both a flat posterior and a sharp one, with no tuning.
         strides = rng.standard_normal(size) * np.exp(rng.uniform(-2.5, 1.5, size))
         coordinates, thresholds = rng.integers(5, size=size), -rng.standard_exponential(size)

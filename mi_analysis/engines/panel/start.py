@@ -26,7 +26,7 @@ def fresh_state(rows: Rows, rng: np.random.Generator, checkpoint: Checkpoint) ->
         checkpoint()
         series = Series.of(rows.unit[seen[:, j]], rows.time[seen[:, j]], MAX_DEPTH, rows.typical)
         own, shape = residuals[seen[:, j], j, None].copy(), shapes[j : j + 1]
-        filters = series.walk(shape, own, np.zeros_like(own), np.ones_like(own), 10, rng)
+        filters = series.walk(shape, own, np.zeros_like(own), np.ones_like(own), 15, rng)
         variances[j] = np.square(series.apply(filters, own)).sum() / spare[j]
     variances = np.maximum(np.where(rows.per_unit, 0, variances), _LEAST_VARIANCE)
 

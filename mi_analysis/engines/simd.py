@@ -1,0 +1,116 @@
+"""Vector arithmetic on short stretches of float64 arrays, for use inside compiled functions.
+
+The kernels' inner loops have tens of elements. LLVM's own vectoriser unrolls for hundreds, and leaves such a loop to
+its scalar remainder. These take eight elements at a time, and then four, two and one.
+
+    at(array, i, j)               a pointer to array[i, j], with no check of bounds or of negative indices
+    sum_of(n, (a, b, ...))        the sum over n elements of the factors' product
+    add_to(out, n, (a, b, ...))   adds that product to out, element by element
+    clear(out, n)                 sets n elements to 0
+
+A factor is a pointer or a number. numba's cache does not notice a change to this file: clear it after one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_FLAGS = ("contract", "reassoc", "nsz")
+_INDEX = ir.IntType(32)
+
+
+@intrinsic
+def at(_: Any, array: Any, *indices: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(cgutils.unpack_tuple(builder, arguments[1]), signature.args[1], strict=True)
+        places = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
+        view = context.make_array(array)(context, builder, arguments[0])
+        return cgutils.get_item_pointer(context, builder, array, view, places)
+
+    if array.layout != "C" or array.dtype != types.float64 or array.ndim != len(indices):
+        return None
+    return types.CPointer(types.float64)(array, types.StarArgTuple.from_types(indices)), build
+
+
+@intrinsic
+def sum_of(_: Any, n: Any, factors: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        running = cgutils.alloca_once_value(builder, _vector(8)(None))
+
+        def step(offset: Any, width: int) -> None:
+            product = _product(builder, arguments[1], offset, width)
+            builder.store(builder.fadd(builder.load(running), product, flags=_FLAGS), running)
+
+        def fold(width: int) -> None:
+            nonlocal running
+            wide = builder.load(running)
+            halves = [_pick(builder, wide, list(range(first, first + width))) for first in (0, width)]
+            running = cgutils.alloca_once_value(builder, builder.fadd(*halves, flags=_FLAGS))
+
+        _loop(builder, arguments[0], step, fold)
+        return builder.extract_element(builder.load(running), _INDEX(0))
+
+    return types.float64(types.intp, factors), build
+
+
+@intrinsic
+def add_to(_: Any, out: Any, n: Any, factors: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def step(offset: Any, width: int) -> None:
+            target, product = (
+                _place(builder, arguments[0], offset, width),
+                _product(builder, arguments[2], offset, width),
+            )
+            builder.store(builder.fadd(builder.load(target, align=8), product, flags=_FLAGS), target, align=8)
+
+        _loop(builder, arguments[1], step, lambda width: None)
+        return context.get_dummy_value()
+
+    return types.none(out, types.intp, factors), build
+
+
+@intrinsic
+def clear(_: Any, out: Any, n: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cgutils.memset(builder, arguments[0], builder.mul(arguments[1], arguments[1].type(8)), 0)
+        return context.get_dummy_value()
+
+    return types.none(out, types.intp), build
+
+
+def _loop(builder: Any, n: Any, step: Callable[[Any, int], None], narrow: Callable[[int], None]) -> None:
+    with cgutils.for_range(builder, builder.ashr(n, n.type(3))) as loop:
+        step(builder.shl(loop.index, n.type(3)), 8)
+    for width in (4, 2, 1):
+        narrow(width)
+        with builder.if_then(cgutils.is_true(builder, builder.and_(n, n.type(width)))):
+            step(builder.and_(n, n.type(-2 * width)), width)
+
+
+def _product(builder: Any, factors: Any, offset: Any, width: int) -> Any:
+    product = None
+    for factor in cgutils.unpack_tuple(builder, factors):
+        if isinstance(factor.type, ir.DoubleType):
+            value = _pick(builder, builder.insert_element(_vector(1)(None), factor, _INDEX(0)), [0] * width)
+        else:
+            value = builder.load(_place(builder, factor, offset, width), align=8)
+        product = value if product is None else builder.fmul(product, value, flags=_FLAGS)
+    return product
+
+
+def _vector(width: int) -> Any:
+    return ir.VectorType(ir.DoubleType(), width)
+
+
+def _place(builder: Any, pointer: Any, offset: Any, width: int) -> Any:
+    return builder.bitcast(builder.gep(pointer, [offset]), _vector(width).as_pointer())
+
+
+def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(lanes))(lanes))
