@@ -2,7 +2,7 @@
 
 import pytest
 
-from validation import awkward, discrete, regression
+from validation import awkward, discrete, panels, regression
 
 
 @pytest.mark.parametrize("model", regression.MODELS)
@@ -23,3 +23,19 @@ def test_discrete_columns_are_unbiased(mechanism):
 def test_awkward_frames(first):
     outcomes = [awkward.check_case(seed) for seed in range(first, first + 50)]
     assert outcomes.count("imputed") > 25
+
+
+def test_the_default_trend_narrows_africas_intervals():
+    default, plain = (panels.africa(model, m=19, every=8) for model in ("default", "no time terms"))
+    assert default["width"] < 0.2 * plain["width"]
+    assert default["coverage"] >= 0.8
+
+
+@pytest.mark.parametrize("name", ["grunfeld", *panels.PROCESSES])
+def test_intervals_in_gaps_cover(name):
+    assert 0.8 < panels.holes(name, "gaps", runs=6)["coverage"] < 0.98
+
+
+def test_the_fixed_effects_slope():
+    result = panels.slope("AR(1)", "noise", sets=15)
+    assert abs(result["bias"]) < 3 * result["its error"]

@@ -73,7 +73,7 @@ def simulate(name: str, seed: int, units: int = 30, years: int = 25) -> pd.DataF
     return as_panel(y=values[..., 0], x=values[..., 1], z=values[..., 2])
 
 
-def holes(name: str, pattern: str, runs: int, m: int = 39) -> pd.Series:
+def holes(name: str, pattern: str, runs: int, m: int = 19) -> pd.Series:
     """Each run hides, in a third of the units, one cell, five years in a row, or the first and the last three years."""
     cells = []
     for seed in range(runs):
@@ -96,7 +96,7 @@ def holes(name: str, pattern: str, runs: int, m: int = 39) -> pd.Series:
     return summarise(cells)
 
 
-def slope(x_process: str, error_process: str, sets: int, m: int = 10, units: int = 40, years: int = 15) -> pd.Series:
+def slope(x_process: str, error_process: str, sets: int, m: int = 5, units: int = 40, years: int = 15) -> pd.Series:
     """y = x + errors, with unit effects that are correlated with x. A quarter of x and of y is missing at random."""
     rows = []
     for seed in range(sets):
@@ -123,7 +123,7 @@ if __name__ == "__main__":
     if study == "africa":
         cases = [(africa, [model]) for model in AFRICA_MODELS]
     elif study == "holes":
-        runs = {"freetrade": 60, "grunfeld": 60} | dict.fromkeys(PROCESSES, 30)
+        runs = {"freetrade": 60, "grunfeld": 100} | dict.fromkeys(PROCESSES, 50)
         cases = [(holes, [name, pattern, n]) for name, n in runs.items() for pattern in ("cells", "gaps", "ends")]
     else:
         pairs = [("AR(1)", "AR(1)"), ("AR(1)", "noise"), ("random walk", "AR(1)"), ("noise", "random walk")]

@@ -19,31 +19,18 @@ Kernels that call each other share a file, because numba's cache notices a chang
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from ..model.problem import Floats, Ints
+from .jit import compiled, inner
 from .simd import add_to, at, sum_of
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 _REJECTION_TRIES = 200
 _GIBBS_SWEEPS = 60
 
 
-def compiled(function: F) -> F:
-    """Compile on first use, without the GIL, and keep the result on disk where there is a place for it."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-        return cast(F, numba.njit(**options)(function))
-
-
-@compiled
+@inner
 def _factor(linear: Floats, column: Ints, prior_precision: Floats, first: int, k: int, root: Floats) -> float:
     """Fill the lower triangle of `root` so that ``root.T @ root`` is the covariance of k cells.
 
@@ -77,7 +64,7 @@ def _factor(linear: Floats, column: Ints, prior_precision: Floats, first: int, k
     return log_det + math.log(product)
 
 
-@compiled
+@inner
 def _solve(
     x: Floats, i: int, linear: Floats, column: Ints, prior_mean: Floats, prior_precision: Floats,
     first: int, k: int, root: Floats, out: Floats,
@@ -95,7 +82,7 @@ def _solve(
         out[a] = total
 
 
-@compiled
+@inner
 def _colour(root: Floats, k: int, out: Floats) -> None:
     """Replace `out` by ``root.T @ out``."""
     for a in range(k):
@@ -166,7 +153,7 @@ def draw(
             cells[first + a] = work[a]
 
 
-@compiled
+@inner
 def _truncated(low: float, high: float, rng: np.random.Generator) -> float:
     """An exact standard normal draw between the limits, however far out they lie, by rejection."""
     if not low < high:
@@ -190,7 +177,7 @@ def _truncated(low: float, high: float, rng: np.random.Generator) -> float:
             return sign * z
 
 
-@compiled
+@inner
 def _slide(
     value: Floats, direction: Floats, position: float, k: int, low: Floats, high: Floats, rng: np.random.Generator
 ) -> float:

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable
+
 import numpy as np
 
-from ...model.problem import Bools, Floats, Ints
+from ...model.problem import Bools, Floats
 from .. import kernels as flat
 from ..layout import Checkpoint
 from . import kernels
 from .state import Rows, State
 
-_OPERATIONS_PER_CHECKPOINT = 2e8
+Solver = Callable[[Floats, Floats, np.random.Generator | None], tuple[Floats, Floats]]
+"""From the right side for cells and for coefficients to the solution or, with a generator, to a draw around it."""
+
+_VALUES_AT_ONCE = 100_000  # The factors of this size stay in the processor's cache.
 _BOUNDED_AT_ONCE = 150
 
 
@@ -27,22 +33,27 @@ class Cells:
         self.longest = int(np.diff(self.start[rows.edges]).max())
         self.width = int((np.arange(row.size) - self.reach).max(initial=0)) + 1
 
+    def of(self, first: int, end: int) -> slice:
+        """The cells of the units from `first` up to `end`."""
+        return slice(*self.start[self.rows.edges[[first, end]]])
+
     def draw(self, state: State, rng: np.random.Generator, checkpoint: Checkpoint, bounded: bool = False) -> None:
         rows = self.rows
         system = _System(self, state)
-        cell_noise, noise = rng.standard_normal(self.column.size), rng.standard_normal(system.coefficient_side.shape)
-        steps, moves = system.cell_side.copy(), system.coefficient_side.copy()
-        units, size = np.arange(rows.sizes.size), moves.shape[1]
-        stretch = int(_OPERATIONS_PER_CHECKPOINT / ((self.longest + size) * (self.width + size) ** 2)) + 1
-        for first in range(0, units.size, stretch):
+        steps, moves = np.empty_like(system.cell_side), np.empty_like(system.coefficient_side)
+        units, size = moves.shape
+        stretch = _VALUES_AT_ONCE // ((self.longest + size) * (self.width + size)) + 1
+        for first in range(0, units, stretch):
             checkpoint()
-            system.solve(units[first : first + stretch], cell_noise, np.asarray(noise), steps, moves)
+            end = min(first + stretch, units)
+            own, solve = self.of(first, end), system.factor(first, end)
+            steps[own], moves[first:end] = solve(system.cell_side[own], system.coefficient_side[first:end], rng)
         if bounded and rows.problem.bounds is not None:
             limits = rows.problem.bounds[:, self.column] - system.current
             # Keeping the units that fell inside is the first round of rejection sampling.
             for unit in np.unique(self.unit[(steps < limits[0]) | (steps > limits[1])]).tolist():
                 checkpoint()
-                system.truncate(unit, limits, steps, moves, rng)
+                steps[self.of(unit, unit + 1)], moves[unit : unit + 1] = system.truncated(unit, limits, rng)
         state.x[self.mask] = system.current + steps
         state.coefficients += moves.reshape(state.coefficients.shape)
 
@@ -63,48 +74,55 @@ class _System:
             shrinkage = (state.mean[r] - state.coefficients[:, r]) @ state.precision[r]
             self.coefficient_side[:, part] = rows.by_unit(gradient * rows.basis[:, r, None]) + shrinkage
         self.work = np.empty((rows.series.lags + terms * (1 + terms + rows.sizes.max()), rows.p))
-        self.factor = np.empty((cells.longest, cells.width)), np.empty((cells.longest, size)), np.empty((size, size))
 
-    def solve(self, units: Ints, cell_noise: Floats, noise: Floats, steps: Floats, moves: Floats) -> None:
+    def factor(self, first: int, end: int) -> Solver:
+        """For the units from `first` up to `end`."""
         cells, state, rows = self.cells, self.state, self.cells.rows
-        kernels.draw_units(
-            units, rows.edges, cells.start, cells.column, cells.reach, rows.series.pattern, rows.series.depth,
-            rows.basis, state.weights, state.filters, state.loadings, self.prior, self.extra, self.work, *self.factor,
-            cell_noise, noise, steps, moves,
-        )  # fmt: skip
+        row_edges = rows.edges[first : end + 1]
+        edges = cells.start[row_edges]
+        own, count = slice(edges[0], edges[-1]), edges[-1] - edges[0]
+        matrices = (
+            np.zeros((count, cells.width)),
+            np.zeros((count, len(self.prior))),
+            np.tile(self.prior, (end - first, 1, 1)),
+        )
+        for left, right in itertools.product(zip(state.filters, state.loadings, strict=True), repeat=2):
+            kernels.add_precision(
+                row_edges, cells.start, cells.column, cells.reach, rows.series.pattern, rows.series.depth, rows.basis,
+                state.weights, *left, *right, self.work, *matrices,
+            )  # fmt: skip
+        numbers = edges - own.start, cells.reach[own] - own.start
+        kernels.factor(*numbers, self.extra[own], *matrices)
 
-    def truncate(self, unit: int, limits: Floats, steps: Floats, moves: Floats, rng: np.random.Generator) -> None:
+        def solve(cell_side: Floats, side: Floats, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
+            noise = rng.standard_normal if rng else np.zeros
+            cell_side, side = cell_side.copy(), side.copy()
+            kernels.solve(*numbers, *matrices, noise(cell_side.shape), noise(side.shape), cell_side, side)
+            return cell_side, side
+
+        return solve
+
+    def truncated(self, unit: int, limits: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Draw the unit's bounded cells from their truncated joint marginal, pin them, and draw the rest given them.
 
         A unit with very many is taken in stretches, each given the earlier ones.
         """
-        origin, end = self.cells.start[self.cells.rows.edges[unit : unit + 2]].tolist()
-        own, reach, size = slice(origin, end), self.cells.reach[origin:end], moves.shape[1]
-        bounded = np.flatnonzero(np.isfinite(limits[:, own]).any(axis=0))
-
-        def solve(cell_side: Floats, side: Floats, noisy: bool = False) -> tuple[Floats, Floats]:
-            noise = (rng.standard_normal if noisy else np.zeros)(reach.size + size)
-            cell_side, side = cell_side.copy(), side.copy()
-            kernels.solve(reach, origin, *self.factor, noise[size:], noise[:size], cell_side, side)
-            return cell_side, side
-
-        def refactor() -> None:
-            self.solve(np.array([unit]), steps, moves, steps, moves)
-
-        pinned = np.empty(reach.size)
+        own, side = self.cells.of(unit, unit + 1), self.coefficient_side[unit : unit + 1]
+        limits, cell_side, extra = limits[:, own], self.cell_side[own], self.extra[own]
+        bounded, pinned = np.flatnonzero(np.isfinite(limits).any(axis=0)), np.empty(extra.size)
         for part in np.array_split(bounded, -(-bounded.size // _BOUNDED_AT_ONCE)):
-            refactor()
-            mean = solve(self.cell_side[own], self.coefficient_side[unit])[0][part]
-            cov = np.array([solve((np.arange(reach.size) == a) * 1.0, np.zeros(size))[0][part] for a in part])
+            solve = self.factor(unit, unit + 1)
+            mean = solve(cell_side, side, None)[0][part]
+            cov = np.array([solve((np.arange(extra.size) == a) * 1.0, 0 * side, None)[0][part] for a in part])
             sd = np.sqrt(cov.diagonal())
             precision = np.linalg.inv(cov / np.outer(sd, sd) + 1e-10 * np.eye(part.size))
-            pinned[part] = mean + sd * _truncated(precision, (limits[:, origin + part] - mean) / sd, rng)
+            pinned[part] = mean + sd * _truncated(precision, (limits[:, part] - mean) / sd, rng)
             strength = 1e7 * precision.diagonal() / sd**2
-            self.extra[origin + part] += strength
-            self.cell_side[origin + part] += strength * pinned[part]
-        refactor()
-        steps[own], moves[unit] = solve(self.cell_side[own], self.coefficient_side[unit], noisy=True)
-        steps[origin + bounded] = pinned[bounded]
+            extra[part] += strength
+            cell_side[part] += strength * pinned[part]
+        steps, moves = self.factor(unit, unit + 1)(cell_side, side, rng)
+        steps[bounded] = pinned[bounded]
+        return steps, moves
 
 
 def _truncated(precision: Floats, limits: Floats, rng: np.random.Generator) -> Floats:

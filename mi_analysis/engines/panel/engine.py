@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...errors import MIError
 from ...model import tables
 from ...model.problem import Bools, Draw, Floats, Problem
 from ...model.spec import Settings
@@ -45,6 +46,11 @@ class _Chains:
         if sampler.periods is not None:
             sampler.periods.shift_sparse(state, rng)
         self.cells.draw(state, rng, checkpoint)
+        if not np.isfinite(state.x).all():
+            raise MIError(
+                "The panel sampler broke down numerically. Look for extreme outliers and for columns that are computed "
+                "from others, add a ridge, or use another trend."
+            )
         return density
 
     def finish(

@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 
 from ...model.problem import Floats, Ints
-from ..kernels import compiled
+from ..jit import compiled
 from ..simd import add_to, at, clear, sum_of
 
 
@@ -141,125 +141,109 @@ def period_products(filters: Floats, weights: Floats, pattern: Ints, depth: Ints
 
 @compiled
 def add_precision(
-    first_row: int, end_row: int, start: Ints, column: Ints, reach: Ints, pattern: Ints, depth: Ints, basis: Floats,
-    weights: Floats, left: Floats, left_loadings: Floats, right: Floats, right_loadings: Floats,
-    work: Floats, band: Floats, arrow: Floats, corner: Floats,
+    edges: Ints, start: Ints, column: Ints, reach: Ints, pattern: Ints, depth: Ints, basis: Floats, weights: Floats,
+    left: Floats, left_loadings: Floats, right: Floats, right_loadings: Floats, work: Floats, band: Floats,
+    arrow: Floats, corners: Floats,
 ) -> None:  # fmt: skip
-    """Add one pair of channels' share to the precision of a unit's unknown cells and coefficients.
+    """Add one pair of channels' share to the precision of some units' unknown cells and coefficients.
 
-    Cell a is tied to the cells from ``reach[a]`` on, which is where its line of `band` begins. `arrow` ties cells to
-    coefficients, and `corner` coefficients to each other. Loadings are columns x components.
+    The units' rows lie between `edges`. Cell a is tied to the cells from ``reach[a]`` on, which is where its line of
+    `band` begins. `arrow` ties cells to coefficients, and `corners` coefficients to each other.
     """
-    p, terms, lags, origin = weights.shape[1], basis.shape[1], left.shape[1], start[first_row]
+    p, terms, lags, origin = weights.shape[1], basis.shape[1], left.shape[1], start[edges[0]]
     # Lines of `work`: one per lag, one per term, one per pair of terms, then each row's filtered basis.
     by_term, by_pair = lags, lags + terms
-    by_row = by_pair + terms * terms - first_row * terms
-    clear(at(work, by_pair, 0), (terms + end_row - first_row) * terms * p)
-    for t in range(first_row, end_row):
-        for r in range(terms):
-            own = at(work, by_row + t * terms + r, 0)
-            for lag in range(depth[t] + 1):
-                add_to(own, p, (at(right, pattern[t], lag, 0), basis[t - lag, r]))
-            for s in range(r, terms):
+    for unit in range(edges.size - 1):
+        first_row, end_row = edges[unit], edges[unit + 1]
+        by_row = by_pair + (terms - first_row) * terms
+        clear(at(work, by_pair, 0), (terms + end_row - first_row) * terms * p)
+        for t in range(first_row, end_row):
+            for r in range(terms):
+                own = at(work, by_row + t * terms + r, 0)
                 for lag in range(depth[t] + 1):
-                    factors = at(weights, t, 0), at(left, pattern[t], lag, 0), basis[t - lag, s], own
-                    add_to(at(work, by_pair + s * terms + r, 0), p, factors)
-    for s in range(terms):
-        for r in range(s + 1):
-            pair = at(work, by_pair + s * terms + r, 0)
-            for i in range(p):
-                for j in range(p):
-                    corner[s * p + i, r * p + j] += sum_of(p, (at(left_loadings, i, 0), pair, at(right_loadings, j, 0)))
-    for t in range(first_row, end_row):
-        if start[t] == start[t + 1]:
-            continue
-        clear(at(work, 0, 0), by_pair * p)
-        for u in range(min(lags, end_row - t)):
-            weight, own = at(weights, t + u, 0), at(left, pattern[t + u], u, 0)
-            for lag in range(lags - u):
-                add_to(at(work, lag, 0), p, (weight, own, at(right, pattern[t + u], u + lag, 0)))
-            for r in range(terms):
-                add_to(at(work, by_term + r, 0), p, (weight, own, at(work, by_row + (t + u) * terms + r, 0)))
-        for a in range(start[t], start[t + 1]):
-            own, line, shift = at(left_loadings, column[a], 0), at(band, a - origin, 0), reach[a]
-            for lag in range(depth[t] + 1):
-                for b in range(start[t - lag], min(start[t - lag + 1], a + 1)):
-                    line[b - shift] += sum_of(p, (own, at(work, lag, 0), at(right_loadings, column[b], 0)))
-            for r in range(terms):
-                line = at(arrow, a - origin, r * p)
-                for j in range(p):
-                    line[j] -= sum_of(p, (own, at(work, by_term + r, 0), at(right_loadings, j, 0)))
+                    add_to(own, p, (at(right, pattern[t], lag, 0), basis[t - lag, r]))
+                for s in range(r, terms):
+                    for lag in range(depth[t] + 1):
+                        factors = at(weights, t, 0), at(left, pattern[t], lag, 0), basis[t - lag, s], own
+                        add_to(at(work, by_pair + s * terms + r, 0), p, factors)
+        for s in range(terms):
+            for r in range(s + 1):
+                pair = at(work, by_pair + s * terms + r, 0)
+                for i in range(p):
+                    own, line = at(left_loadings, i, 0), at(corners, unit, s * p + i, r * p)
+                    for j in range(p):
+                        line[j] += sum_of(p, (own, pair, at(right_loadings, j, 0)))
+        for t in range(first_row, end_row):
+            if start[t] == start[t + 1]:
+                continue
+            clear(at(work, 0, 0), by_pair * p)
+            for u in range(min(lags, end_row - t)):
+                weight, own = at(weights, t + u, 0), at(left, pattern[t + u], u, 0)
+                for lag in range(lags - u):
+                    add_to(at(work, lag, 0), p, (weight, own, at(right, pattern[t + u], u + lag, 0)))
+                for r in range(terms):
+                    add_to(at(work, by_term + r, 0), p, (weight, own, at(work, by_row + (t + u) * terms + r, 0)))
+            for a in range(start[t], start[t + 1]):
+                own, line, shift = at(left_loadings, column[a], 0), at(band, a - origin, 0), reach[a]
+                for lag in range(depth[t] + 1):
+                    for b in range(start[t - lag], min(start[t - lag + 1], a + 1)):
+                        line[b - shift] += sum_of(p, (own, at(work, lag, 0), at(right_loadings, column[b], 0)))
+                for r in range(terms):
+                    line = at(arrow, a - origin, r * p)
+                    for j in range(p):
+                        line[j] -= sum_of(p, (own, at(work, by_term + r, 0), at(right_loadings, j, 0)))
 
 
 @compiled
-def factor(reach: Ints, origin: int, extra: Floats, band: Floats, arrow: Floats, corner: Floats) -> None:
-    """Add `extra` to the cells' diagonal, and replace the precision by its Cholesky factor, with its diagonal inverted.
+def factor(edges: Ints, reach: Ints, extra: Floats, band: Floats, arrow: Floats, corners: Floats) -> None:
+    """Add `extra` to the cells' diagonal, and replace each unit's precision by its Cholesky factor.
 
-    `reach` and `extra` are the unit's own stretch, whose first cell has the number `origin`.
+    The factor's diagonal is held inverted. Here and in `solve`, `edges` and `reach` count the cells of these units.
     """
-    size = corner.shape[0]
+    size = corners.shape[1]
     for a in range(reach.size):
-        first, line, tail = reach[a] - origin, at(band, a, 0), at(arrow, a, 0)
+        first, line, tail = reach[a], at(band, a, 0), at(arrow, a, 0)
         for b in range(first, a):
-            other = at(band, b, reach[a] - reach[b])
+            other = at(band, b, first - reach[b])
             entry = line[b - first] = (line[b - first] - sum_of(b - first, (line, other))) * other[b - first]
             add_to(tail, size, (-entry, at(arrow, b, 0)))
         whole = line[a - first] + extra[a]
         inverse = line[a - first] = 1.0 / math.sqrt(max(whole - sum_of(a - first, (line, line)), 1e-14 * whole))
         for j in range(size):
             tail[j] *= inverse
-    for i in range(size):
-        whole, line = corner[i, i], at(corner, i, 0)
-        for a in range(reach.size):
-            add_to(line, i + 1, (-arrow[a, i], at(arrow, a, 0)))
-        for j in range(i + 1):
-            total = line[j] - sum_of(j, (line, at(corner, j, 0)))
-            line[j] = total * corner[j, j] if j < i else 1.0 / math.sqrt(max(total, 1e-14 * whole))
+    for unit in range(edges.size - 1):
+        for i in range(size):
+            line = at(corners, unit, i, 0)
+            whole = line[i]
+            for a in range(edges[unit], edges[unit + 1]):
+                add_to(line, i + 1, (-at(arrow, a, i)[0], at(arrow, a, 0)))
+            for j in range(i + 1):
+                other = at(corners, unit, j, 0)
+                total = line[j] - sum_of(j, (line, other))
+                line[j] = total * other[j] if j < i else 1.0 / math.sqrt(max(total, 1e-14 * whole))
 
 
 @compiled
 def solve(
-    reach: Ints, origin: int, band: Floats, arrow: Floats, corner: Floats, cell_noise: Floats, noise: Floats,
+    edges: Ints, reach: Ints, band: Floats, arrow: Floats, corners: Floats, cell_noise: Floats, noise: Floats,
     cells: Floats, coefficients: Floats,
 ) -> None:  # fmt: skip
     """Replace the right side in `cells` and `coefficients` by the solution plus noise of the same precision."""
-    size, tail = corner.shape[0], at(coefficients, 0)
-    for a in range(reach.size):
-        first = reach[a] - origin
-        cells[a] = (cells[a] - sum_of(a - first, (at(band, a, 0), at(cells, first)))) * band[a, a - first]
-        add_to(tail, size, (-cells[a], at(arrow, a, 0)))
-    for i in range(size):
-        tail[i] = (tail[i] - sum_of(i, (at(corner, i, 0), tail))) * corner[i, i]
-    for i in range(size - 1, -1, -1):
-        tail[i] = (tail[i] + noise[i]) * corner[i, i]
-        add_to(tail, i, (-tail[i], at(corner, i, 0)))
-    for a in range(reach.size - 1, -1, -1):
-        first = reach[a] - origin
-        cells[a] = (cells[a] + cell_noise[a] - sum_of(size, (at(arrow, a, 0), tail))) * band[a, a - first]
-        add_to(at(cells, first), a - first, (-cells[a], at(band, a, 0)))
-
-
-@compiled
-def draw_units(
-    units: Ints, edges: Ints, start: Ints, column: Ints, reach: Ints, pattern: Ints, depth: Ints, basis: Floats,
-    weights: Floats, filters: Floats, loadings: Floats, prior: Floats, extra: Floats, work: Floats, band: Floats,
-    arrow: Floats, corner: Floats, cell_noise: Floats, noise: Floats, cells: Floats, coefficients: Floats,
-) -> None:  # fmt: skip
-    """`add_precision`, `factor` and `solve` for each unit. The last unit's factor stays in the work space."""
-    for unit in units:
-        origin, end = start[edges[unit]], start[edges[unit + 1]]
-        clear(at(band, 0, 0), (end - origin) * band.shape[1])
-        clear(at(arrow, 0, 0), (end - origin) * arrow.shape[1])
-        clear(at(corner, 0, 0), corner.size)
-        add_to(at(corner, 0, 0), corner.size, (at(prior, 0, 0),))
-        for one in range(filters.shape[0]):
-            for other in range(filters.shape[0]):
-                add_precision(
-                    edges[unit], edges[unit + 1], start, column, reach, pattern, depth, basis, weights,
-                    filters[one], loadings[one], filters[other], loadings[other], work, band, arrow, corner,
-                )  # fmt: skip
-        own = reach[origin:end]
-        factor(own, origin, extra[origin:end], band, arrow, corner)
-        solve(
-            own, origin, band, arrow, corner, cell_noise[origin:end], noise[unit], cells[origin:end], coefficients[unit]
-        )
+    size, x = corners.shape[1], at(cells, 0)
+    for unit in range(edges.size - 1):
+        tail = at(coefficients, unit, 0)
+        for a in range(edges[unit], edges[unit + 1]):
+            line, length = at(band, a, 0), a - reach[a]
+            x[a] = (x[a] - sum_of(length, (line, at(cells, a - length)))) * line[length]
+            add_to(tail, size, (-x[a], at(arrow, a, 0)))
+        for i in range(size):
+            line = at(corners, unit, i, 0)
+            tail[i] = (tail[i] - sum_of(i, (line, tail))) * line[i]
+        for i in range(size - 1, -1, -1):
+            line = at(corners, unit, i, 0)
+            tail[i] = (tail[i] + noise[unit, i]) * line[i]
+            add_to(tail, i, (-tail[i], line))
+        for a in range(edges[unit + 1] - 1, edges[unit] - 1, -1):
+            line, length = at(band, a, 0), a - reach[a]
+            x[a] = (x[a] + cell_noise[a] - sum_of(size, (at(arrow, a, 0), tail))) * line[length]
+            add_to(at(cells, a - length), length, (-x[a], line))

@@ -13,7 +13,7 @@ from ..links import choose
 from . import kernels
 from .state import Rows, State
 
-_LOG_SIZES = np.arange(-9.0, 25.0)
+_LOG_SIZES = np.append([-18.0, -15, -12], np.arange(-9.0, 25.0))
 
 
 class Periods:

@@ -15,8 +15,8 @@ from . import kernels
 from .periods import Periods
 from .state import Rows, State
 
-_LEAST_SHARE = 1e-4  # A unit's variance is at least this share of the mean, although its series may be constant.
-_SPREADS = np.geomspace(0.1, 5, 18)  # The sd between units of a log variance, as a grid with a uniform prior.
+_LEAST_SHARE = 1e-6  # A unit's variance is at least this share of the mean, although its series may be constant.
+_SPREADS = np.geomspace(0.1, 7, 18)  # The sd between units of a log variance, as a grid with a uniform prior.
 _LOADING_SCALE = 0.2  # Of the Cauchy prior on a loading, in units like those of a partial correlation.
 
 
