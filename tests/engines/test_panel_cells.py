@@ -24,7 +24,7 @@ def make(channels, bounds=None):
     loadings = 0.3 * rng.standard_normal((channels, 3, 3))
     loadings[0] += np.eye(3)
     parameters = PanelParameters(
-        loadings, rng.uniform(0, 2, (3, 5)), rng.standard_normal((2, 3)), np.array([np.eye(3)] * 2)
+        loadings, rng.uniform(0, [2] * 5 + [0], (3, 6)), rng.standard_normal((2, 3)), np.array([np.eye(3)] * 2)
     )
     return rows, replace(state_for(rows, parameters), weights=rng.uniform(0.5, 2, (14, 3)))
 
@@ -54,7 +54,7 @@ def sample(rows, state, size, **options):
 
 def test_filters_whiten_the_process():
     rows, state = make(1)
-    noise, rough, smooth, rough_range, smooth_range = np.exp(state.shapes[0])
+    noise, rough, smooth, rough_range, smooth_range = np.exp(state.shapes[0, :5])
     gap = np.abs(TIME[:7, None] - TIME[:7])
     cov = noise * (gap == 0) + rough * rough_range / 2 * np.exp(-gap / rough_range)
     cov += smooth * smooth_range**2 / 3 * (1 + 3**0.5 * gap / smooth_range) * np.exp(-(3**0.5) * gap / smooth_range)

@@ -31,8 +31,10 @@ def make_filters(shape: Floats, distances: Floats, work: Floats, out: Floats) ->
     """Regress a point of the process on the points at each pattern's distances before it, and standardise.
 
     The process is white noise plus a Matern-1/2 plus a Matern-3/2 process. `shape` has the logs of the noise's
-    variance, of the second's increment variance and the third's slope variance, and of their two ranges. All filters
-    are scaled so that the innovation of pattern 0 has unit variance.
+    variance, of the second's increment variance and the third's slope variance, and of their two ranges. Last is how
+    far a series' first row is from the stationary variance (0) towards that of one innovation (1), since series that
+    fan out would otherwise be taken to revert. All filters are scaled so that the innovation of pattern 0 has unit
+    variance.
     """
     rough_range, smooth_range = math.exp(shape[3]), math.exp(shape[4])
     rough, smooth = math.exp(shape[1]) * rough_range / 2, math.exp(shape[2]) * smooth_range**2 / 3
@@ -54,7 +56,7 @@ def make_filters(shape: Floats, distances: Floats, work: Floats, out: Floats) ->
                     work[c, b] -= ratio * work[c, a]
         if g == 0:
             first = work[0, 0]
-        out[g, 0] = math.sqrt(first / work[0, 0])
+        out[g, 0] = math.exp(math.log(first / work[0, 0]) * (1 - shape[5] if size == 1 else 1.0) / 2)
         for a in range(1, size):
             total = 0.0
             for b in range(a):
@@ -89,7 +91,9 @@ def walk_shape(
             shape[c] += strides[step]
         if limits[0, c] <= shape[c] <= limits[1, c]:
             make_filters(shape, distances, work, filters)
-            squares, score, rows = 1e-300, -(shape[0] ** 2 + shape[1] ** 2 + shape[2] ** 2) / 18, 0.0
+            # A short series cannot tell a swing from a lasting drift, so the prior leans to the shorter range.
+            score = -(shape[0] ** 2 + shape[1] ** 2 + shape[2] ** 2) / 18 - shape[4]
+            squares, rows = 1e-300, 0.0
             for g in range(distances.shape[0]):
                 squares += moments[g, last, last]
                 for a in range(last):

@@ -17,7 +17,8 @@ from .state import Rows, State
 
 _LEAST_SHARE = 1e-6  # A unit's variance is at least this share of the mean, although its series may be constant.
 _SPREADS = np.geomspace(0.1, 7, 18)  # The sd between units of a log variance, as a grid with a uniform prior.
-_LOADING_SCALE = 0.2  # Of the Cauchy prior on a loading, in units like those of a partial correlation.
+# The scale of the Cauchy prior on a loading, in units like those of a partial correlation, by the rows that inform it.
+_LOADING_SCALES = ((25, 150), (0.04, 0.2))
 
 
 class Sampler:
@@ -132,7 +133,8 @@ class Sampler:
         first, second = ((rows.sizes * weights.T**power) @ weights**-power for power in (1, 2))
         effective_rows = (first**2 / second)[:, [*range(rows.p), *rows.lagged]]
         spread = np.abs(np.einsum("kjj->kj", products)) / effective_rows
-        precision = spread * 2 * rng.standard_exponential(spread.shape) / (_LOADING_SCALE**2 + spread * loadings.T**2)
+        scale = np.interp(effective_rows, *_LOADING_SCALES)
+        precision = spread * 2 * rng.standard_exponential(spread.shape) / (scale**2 + spread * loadings.T**2)
         np.fill_diagonal(precision, 0)
         return precision
 

@@ -26,7 +26,7 @@ class Series:
     adjacent: Floats
     """For each pattern, 1 if the row before is exactly one step earlier, else 0."""
     limits: Floats
-    """2 x 5: the range of a process's shape."""
+    """2 x 6: the range of a process's shape."""
 
     @classmethod
     def of(cls, unit: Ints, time: Floats, most: int, typical: float) -> Series:
@@ -49,7 +49,7 @@ class Series:
         distances = np.vstack([np.arange(table.shape[1], dtype=float), table])
         adjacent = np.isclose(distances[:, min(1, most)] * typical, 1, rtol=0.01).astype(float)
         longest = np.log(np.clip(10 * np.ptp(time) / typical, 2, _LONGEST_RANGE))
-        limits = np.array([[-15, -15, -15, -1, 0], [15, 15, 15, longest, longest]], dtype=float)
+        limits = np.array([[-15, -15, -15, -1, 0, 0], [15, 15, 15, longest, longest, 1]], dtype=float)
         return cls(pattern + 1, np.minimum(place, table.shape[1] - 1), distances, adjacent, limits)
 
     @property
@@ -80,7 +80,7 @@ class Series:
         size = (p, effort * int(np.clip(500 // patterns, 5, 12)))
         # Strides of many sizes serve both a flat posterior and a sharp one, with no tuning.
         strides = rng.standard_normal(size) * np.exp(rng.uniform(-2.5, 1.5, size))
-        coordinates, thresholds = rng.integers(5, size=size), -rng.standard_exponential(size)
+        coordinates, thresholds = rng.integers(6, size=size), -rng.standard_exponential(size)
         out, work = np.zeros((p, patterns, self.lags)), np.empty((self.lags, self.lags))
         for k, own in enumerate(np.ascontiguousarray(moments.transpose(3, 0, 1, 2))):
             kernels.walk_shape(

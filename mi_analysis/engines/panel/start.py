@@ -21,7 +21,7 @@ def fresh_state(rows: Rows, rng: np.random.Generator, checkpoint: Checkpoint) ->
     residuals = np.nan_to_num(values - rows.trend(coefficients))
     spare = np.maximum(rows.by_unit(seen * 1.0) - terms, 0).sum(axis=0)
     variances = np.where(spare > 0, (residuals**2).sum(axis=0) / np.maximum(spare, 1), 0.25)
-    shapes = np.tile([0, 0, -3, 0.5, 0.5], (rows.p, 1))
+    shapes = np.tile([0, 0, -3, 0.5, 0.5, 0.3], (rows.p, 1))
     for j in np.flatnonzero((spare > 2) & ~rows.per_unit & rows.paths):
         checkpoint()
         series = Series.of(rows.unit[seen[:, j]], rows.time[seen[:, j]], MAX_DEPTH, rows.typical)

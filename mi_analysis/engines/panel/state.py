@@ -75,7 +75,7 @@ class State:
     loadings: Floats
     """channels x columns x components. The first channel's are the unmixing matrix."""
     shapes: Floats
-    """components x 5: see `kernels.make_filters`."""
+    """components x 6: see `kernels.make_filters`."""
     mean: Floats
     """terms x columns: the centre of the units' coefficients."""
     precision: Floats
