@@ -1,6 +1,6 @@
 """Fast multiple imputation, with pooled statsmodels analysis.
 
-numba, SciPy and statsmodels are loaded when they are first needed.
+numba, SciPy, statsmodels and Altair are loaded when they are first needed.
 """
 
 from importlib import import_module as _import_module
@@ -19,9 +19,28 @@ from .model.spec import EMB
 from .model.trend import Trend
 
 if TYPE_CHECKING:
-    from .analysis.models import MIModel, mi_logit, mi_ols
+    from .analysis.api import (
+        mi_gee,
+        mi_glm,
+        mi_logit,
+        mi_mixedlm,
+        mi_mnlogit,
+        mi_negativebinomial,
+        mi_ols,
+        mi_ordinal,
+        mi_phreg,
+        mi_poisson,
+        mi_probit,
+        mi_quantreg,
+        mi_wls,
+    )
+    from .analysis.comparison import ModelTable, table
+    from .analysis.descriptives import pool_correlation, pool_mean, pool_proportion
+    from .analysis.hypotheses import JointTest
+    from .analysis.models import MIModel
     from .analysis.results import PooledResults, pool
     from .analysis.rubin import PooledScalar, pool_scalar
+    from .analysis.simulation import Simulation
 
 __version__ = "0.1.0"
 
@@ -29,38 +48,61 @@ __all__ = [
     "EMB",
     "Chain",
     "EMFit",
+    "JointTest",
     "MIData",
     "MIError",
     "MIModel",
     "MIWarning",
+    "ModelTable",
     "PooledResults",
     "PooledScalar",
     "Prior",
+    "Simulation",
     "Trend",
     "amelia",
     "concat",
     "fit_em",
     "impute",
     "load_dataset",
+    "mi_gee",
+    "mi_glm",
     "mi_logit",
+    "mi_mixedlm",
+    "mi_mnlogit",
+    "mi_negativebinomial",
     "mi_ols",
+    "mi_ordinal",
+    "mi_phreg",
+    "mi_poisson",
+    "mi_probit",
+    "mi_quantreg",
+    "mi_wls",
     "neighbour_priors",
     "pool",
+    "pool_correlation",
+    "pool_mean",
+    "pool_proportion",
     "pool_scalar",
+    "table",
 ]
 
-_LATE = {
-    "analysis.models": ("MIModel", "mi_logit", "mi_ols"),
-    "analysis.results": ("PooledResults", "pool"),
-    "analysis.rubin": ("PooledScalar", "pool_scalar"),
-}
+_LATE = (
+    "analysis.rubin",
+    "analysis.api",
+    "analysis.comparison",
+    "analysis.descriptives",
+    "analysis.hypotheses",
+    "analysis.models",
+    "analysis.results",
+    "analysis.simulation",
+)
 
 if not TYPE_CHECKING:  # A type checker would otherwise accept any misspelt name.
 
     def __getattr__(name: str) -> Any:
-        for module, names in _LATE.items():
-            if name in names:
-                return getattr(_import_module(f".{module}", __name__), name)
+        for module in _LATE if name in __all__ else ():
+            if found := getattr(_import_module(f".{module}", __name__), name, None):
+                return found
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -34,11 +34,12 @@ class Table:
 
         return [line(self.header), "-" * total, *map(line, self.rows)]
 
-    def html(self) -> str:
-        def row(cells: Sequence[str], tag: str) -> str:
-            return "<tr>" + "".join(_cell(tag, text, left=j < self.left) for j, text in enumerate(cells)) + "</tr>"
+    def html(self, rule_before: int | None = None) -> str:
+        def row(cells: Sequence[str], tag: str, ruled: bool = False) -> str:
+            inner = "".join(_cell(tag, text, left=j < self.left) for j, text in enumerate(cells))
+            return f'<tr style="border-top:1px solid #999">{inner}</tr>' if ruled else f"<tr>{inner}</tr>"
 
-        body = "".join(row(cells, "td") for cells in self.rows)
+        body = "".join(row(cells, "td", i == rule_before) for i, cells in enumerate(self.rows))
         return f"<table><thead>{row(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
 
 
@@ -92,6 +93,11 @@ class Summary:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+
+def format_number(value: float, decimals: int) -> str:
+    """With that many decimals or, if it is very small or very large, significant digits."""
+    return f"{value:.{decimals}f}" if value == 0 or 0.01 <= abs(value) < 1e5 else f"{value:#.{decimals}g}"
 
 
 def _cell(tag: str, text: str, left: bool = False) -> str:

@@ -7,6 +7,7 @@ import inspect
 import math
 import numbers
 import os
+import secrets
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -77,6 +78,13 @@ def check_count(option: str, value: Any, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise MIError(f"{option} must be a whole number, {minimum} or more, not {show(value)}.")
     return int(value)
+
+
+def read_seed(seed: Any) -> int:
+    """The user's seed, one taken from their generator, or a fresh one."""
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**53))
+    return secrets.randbits(32) if seed is None else check_count("seed", seed, 0)
 
 
 def is_number(value: Any) -> bool:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import secrets
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .data.midata import MIData
-from .errors import check_count
+from .errors import check_count, read_seed
 from .model.frames import as_frame
 from .model.model import Model
 from .model.priors import Prior
@@ -115,10 +114,7 @@ def impute(
     >>> bool(imp[0]["tariff"].notna().all())
     True
     """
-    m = check_count("m", m)
-    if isinstance(seed, np.random.Generator):
-        seed = int(seed.integers(2**53))
-    seed = secrets.randbits(32) if seed is None else check_count("seed", seed, 0)
+    m, seed = check_count("m", m), read_seed(seed)
     frame = as_frame(data)
     spec = make_spec(
         frame, method=method, ids=ids, time=time, unit=unit, nominal=nominal, ordinal=ordinal, continuous=continuous,

@@ -17,7 +17,9 @@ def test_listwise(freetrade):
 
 def test_imputed_is_within_monte_carlo_error_of_amelia(freetrade):
     m = 1000
-    result = mi.mi_ols(FORMULA, mi.impute(freetrade, m, time="year", unit="country", trend=None, seed=1)).fit()
+    imp = mi.impute(freetrade, m, time="year", unit="country", trend=None, seed=1, progress=False)
+    with pytest.warns(mi.MIWarning, match="which the imputation model lacked"):
+        result = mi.mi_ols(FORMULA, imp).fit()
     for term, amelia in reference("em")["regression"].items():
         between = amelia["between_sd"]
         assert result.params[term] == pytest.approx(amelia["estimate"], abs=3 * between * (2 / m) ** 0.5)

@@ -1,4 +1,4 @@
-"""Coverage of pooled 95% intervals for `mi_ols` and `mi_logit`, with cells missing at random."""
+"""Coverage of pooled 95% intervals for `mi_ols`, `mi_logit` and a first difference, with cells missing at random."""
 
 import argparse
 
@@ -23,6 +23,16 @@ def simulate(model: str, seed: int, n: int = 500) -> pd.DataFrame:
     return frame.mask(rng.random((n, 3)) < expit(np.outer(w, [0.7, 0.5, -0.5]) - 1)).assign(w=w)
 
 
+def first_difference(sets: int, m: int = 20) -> pd.Series:
+    """Simulated intervals for the change in a logit's probability as x goes from -1 to 1, with z at 0."""
+    truth, rows = np.diff(expit(TRUTH["Intercept"] + TRUTH["x"] * np.array([-1, 1])))[0], []
+    for seed in range(sets):
+        result = mi.mi_logit("y ~ x + z", mi.impute(simulate("logit", seed), m, seed=seed)).fit()
+        found = result.sim({"x": -1, "z": 0}, {"x": 1}, seed=seed).summary().loc["fd"]
+        rows.append({"bias": found["estimate"] - truth, "coverage": found["conf_low"] < truth < found["conf_high"]})
+    return pd.DataFrame(rows).mean()
+
+
 def study(model: str, sets: int, m: int = 10) -> pd.DataFrame:
     tables = [
         MODELS[model]("y ~ x + z", mi.impute(simulate(model, seed), m, seed=seed)).fit().tidy() for seed in range(sets)
@@ -37,6 +47,7 @@ def study(model: str, sets: int, m: int = 10) -> pd.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=[*MODELS, "difference"])
     parser.add_argument("--sets", type=int, default=1000)
-    sets = parser.parse_args().sets
-    print(pd.concat({model: study(model, sets) for model in MODELS}).round(3))
+    args = parser.parse_args()
+    print((first_difference(args.sets) if args.study == "difference" else study(args.study, args.sets)).round(3))

@@ -10,12 +10,14 @@ import ast
 import re
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import statsmodels.formula
 
-from ..errors import MIError, show, suggest
+from ..errors import MIError, listing, show, suggest
 
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _NAME = re.compile(rf"\bQ\(\s*({_STRING}|\d+)\s*\)|`([^`]*)`|{_STRING}|(?<![\w.])([^\W\d][\w.]*)(\s*\(|\s*=(?!=))?")
@@ -37,6 +39,20 @@ def read_names(formula: str, columns: Sequence[Hashable]) -> dict[Hashable, bool
         handled = re.search(rf"{_TESTS_FOR_NAN}\(\s*$", before) or re.match(rf"\.{_TESTS_FOR_NAN}", after)
         names[name] = names.get(name, True) and bool(handled)
     return names
+
+
+def read_restrictions(text: Any, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """R and q in ``R @ params = q``, from any form that statsmodels' ``wald_test`` takes."""
+    import patsy
+
+    try:
+        parsed = patsy.DesignInfo(list(names)).linear_constraint(text)
+    except (patsy.PatsyError, ValueError, TypeError) as error:
+        raise MIError(
+            f"The hypothesis {show(text)} cannot be read: {str(error).splitlines()[0].rstrip('.')}. Write it as "
+            f"'x = 0, z = 2 * w', with the parameters {listing(names, 12)}."
+        ) from error
+    return parsed.coefs, parsed.constants[:, 0]
 
 
 class Design:
@@ -73,21 +89,45 @@ class Design:
 
     def matrices(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The outcome and the predictors. Rows for which the formula gives NaN are left out."""
+        left, right = self._build([self._left, self.spec], frame)
+        return left, right
+
+    def predictors(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The right side alone."""
+        return self._build([self.spec], frame)[0]
+
+    @cached_property
+    def terms(self) -> dict[str, tuple[list[str], list[str]]]:
+        """By name: the code of each term's factors, and the names of its columns."""
+        names = list(self.spec.column_names)
+        return {
+            term.name() if self._patsy else str(term): (
+                [f.name() if self._patsy else f.expr for f in term.factors],
+                names[part],
+            )
+            for term, part in self.spec.term_slices.items()
+        }
+
+    @cached_property
+    def made_factors(self) -> set[Hashable]:
+        """The variables inside ``C()``."""
+        codes = [code for factors, _ in self.terms.values() for code in factors if code.startswith("C(")]
+        return {name for code in codes for name in read_names(code, self._columns)}
+
+    def _build(self, specs: list[Any], frame: pd.DataFrame) -> list[pd.DataFrame]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning)
                 if self._patsy:
                     import patsy
 
-                    return patsy.build_design_matrices([self._left, self.spec], frame, return_type="dataframe")
+                    return patsy.build_design_matrices(specs, frame, return_type="dataframe")
                 warnings.filterwarnings("error", message=".*categories outside.*")
-                left, right = (
-                    spec.get_model_matrix(frame, context=self._namespace) for spec in (self._left, self.spec)
-                )
+                tables = [pd.DataFrame(spec.get_model_matrix(frame, context=self._namespace)) for spec in specs]
         except Exception as error:
             raise self._explain(error) from error
-        shared = left.index.intersection(right.index, sort=False)
-        return pd.DataFrame(left.loc[shared]).astype(float), pd.DataFrame(right.loc[shared]).astype(float)
+        shared = tables[0].index.intersection(tables[-1].index, sort=False)
+        return [(table if len(table) == len(shared) else table.loc[shared]).astype(float) for table in tables]
 
     def _explain(self, error: Exception) -> MIError:
         reason = str(error).splitlines()[0] if str(error) else type(error).__name__

@@ -2,41 +2,32 @@
 
 from __future__ import annotations
 
-import inspect
+import copy
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.discrete.discrete_model import Logit
-from statsmodels.regression.linear_model import OLS
+from statsmodels.genmod.families import Binomial, NegativeBinomial, Poisson
+from statsmodels.regression.mixed_linear_model import VCSpec
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, PerfectSeparationWarning
 
+from ..data.midata import MIData
 from ..errors import MIError, count, listing, named, show, suggest, warn
+from ..model.dtypes import to_numbers
 from ..model.frames import is_missing, rows_named
+from . import congeniality, outcomes
 from .checks import aliased_terms, check_finite
-from .formulas import Design
+from .families import LABEL_OPTIONS, Family
+from .formulas import Design, read_names
 from .results import PooledResults
 from .samples import Samples, per_row
-
-
-@dataclass(frozen=True)
-class Family:
-    """What differs between the `mi_*` functions."""
-
-    model: Any
-    options: tuple[str, ...] = ()
-    row_options: tuple[str, ...] = ()
-    """Options with a value for each row, which may be given as the name of a column."""
-    binary: bool = False
-    quiet: bool = False
-    """Whether its `fit` prints unless told not to."""
+from .scenarios import Fitted
 
 
 class MIModel:
-    """One formula and m completed frames. Make one with `mi_ols` or `mi_logit`, then call `fit`."""
+    """One formula and m completed frames. Make one with `mi_ols` or its kin, then call `fit`."""
 
     def __init__(self, family: Family, formula: str, data: Any, options: dict[str, Any], caller: Any) -> None:
         if not isinstance(formula, str) or "~" not in formula or formula.strip().startswith("~"):
@@ -45,40 +36,27 @@ class MIModel:
             )
         known = (*family.options, *family.row_options, "subset", "missing", "eval_env")
         if unknown := [name for name in options if name not in known]:
-            advice = "It belongs in .fit()." if unknown[0].startswith("cov_") else suggest(unknown[0], known)
+            advice = (
+                "It belongs in .fit()." if unknown[0] in ("cov_type", "cov_kwds", "q") else suggest(unknown[0], known)
+            )
             raise MIError(f"{family.model.__name__} has no option {show(unknown[0])}. {advice}")
         self.formula, self._family = formula, family
-        namespace = _namespace(formula, options.pop("eval_env", 0), caller)
-        rows = {name: value for name in family.row_options if (value := options.pop(name, None)) is not None}
-        needed = [value for value in rows.values() if isinstance(value, str)]
-        self._samples = samples = Samples(data, formula, namespace, needed, options.pop("subset", None))
+        self._outcome = formula.partition("~")[0].strip()
+        self._random = {None: options.pop("re_formula", None), **(options.pop("vc_formula", None) or {})}
+        text = " + ".join([formula, *filter(None, self._random.values())])
+        self._namespace = _namespace(text, options.pop("eval_env", 0), caller)
+        self._row_options = {name: v for name in family.row_options if (v := options.pop(name, None)) is not None}
+        needed = [value for value in self._row_options.values() if isinstance(value, str)]
+        self._samples = samples = Samples(data, text, self._namespace, needed, options.pop("subset", None))
         if options.pop("missing", "drop") != "drop" and samples.dropped_note:
             raise MIError(f"{samples.dropped_note} Use missing='drop' to allow that.")
         self._notes = list(samples.notes)
         if samples.dropped_note:
             self._alarm(samples.dropped_note)
-
-        design = Design(formula, samples.frames, namespace, samples.columns)
-        matrices = [design.matrices(frame) for frame in samples.frames]
-        self._rows = [exog.index.to_numpy() for _, exog in matrices]
-        self._check_lost_rows()
-        self._models = []
-        aliased: dict[str, None] = {}
-        for i, (endog, exog) in enumerate(matrices):
-            for table in (endog, exog):
-                check_finite(table, samples.indexes[i], samples.where(i))
-            aliased |= dict.fromkeys(aliased_terms(exog, samples.where(i)))
-            endog = self._outcome(endog, i)
-            endog.index = exog.index = samples.indexes[i][self._rows[i]]
-            extra = {name: self._per_row(value, i, name).to_numpy(dtype=float) for name, value in rows.items()}
-            model = family.model(endog, exog, formula=formula, model_spec=design.spec, **options, **extra)
-            model.formula, model.data.frame = formula, samples.frames[i].loc[self._rows[i]]
-            self._models.append(model)
-        if aliased:
-            self._alarm(
-                f"The terms {listing(aliased, 8)} are collinear, so their separate coefficients mean nothing. Remove "
-                "one."
-            )
+        self._design = Design(formula, samples.frames, self._namespace, samples.columns)
+        self._models = self._build(options)
+        if isinstance(data, MIData):
+            self._check_imputation_model(data)
 
     def fit(self, **options: Any) -> PooledResults:
         """Fit each imputation and pool. The options are those of the statsmodels model's own ``fit``.
@@ -86,42 +64,136 @@ class MIModel:
         For robust errors, pass ``cov_type="HC1"`` or the like. For clustered errors, pass ``cov_type="cluster"`` and
         ``cov_kwds={"groups": "country"}``, with one column's name or a list of two.
         """
-        if self._family.quiet:
-            options.setdefault("disp", False)
+        if str(options.get("cov_type")).lower() == "cluster" and "groups" not in (options.get("cov_kwds") or {}):
+            raise MIError("Clustered errors need the clusters: add cov_kwds={'groups': 'column name'}.")
         fits = []
         complaints: dict[str, list[int]] = {}
         for i, model in enumerate(self._models):
-            own = options | ({"cov_kwds": self._cov_kwds(options["cov_kwds"], i)} if options.get("cov_kwds") else {})
-            if str(own.get("cov_type")).lower() == "cluster" and "groups" not in (own.get("cov_kwds") or {}):
-                raise MIError("Clustered errors need the clusters: add cov_kwds={'groups': 'column name'}.")
+            own = self._with_groups(options, i)
+            if options.get("cov_kwds"):
+                own["cov_kwds"] = self._with_groups(options["cov_kwds"], i)
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 try:
-                    fits.append(model.fit(**own))
+                    # Fitting leaves state in a model, which a second fit must not change under the first's results.
+                    fits.append(self._family.fit(_detached(model), own))
                 except Exception as error:  # statsmodels raises many kinds; the imputation's number must not be lost.
                     raise MIError(
                         f"The fit to {self._samples.where(i)} failed ({type(error).__name__}: {error}). "
                         "Check the options of fit(), and look for separation or collinear terms."
                     ) from error
-            for message in dict.fromkeys(filter(None, map(_complaint, caught))):
+            for message in dict.fromkeys(filter(None, (_complaint(each, fits[-1]) for each in caught))):
                 complaints.setdefault(message, []).append(i)
         notes = [
-            m + ("" if self._samples.listwise else f" ({named('imputation', where)})") + "."
-            for m, where in complaints.items()
+            text + ("" if self._samples.listwise else f" ({named('imputation', where)})") + "."
+            for text, where in complaints.items()
         ]
         for note in notes:
             warn(note)
-        return PooledResults(fits, notes=self._notes + notes)
+        return PooledResults(
+            fits, notes=self._notes + notes + _about_parameters(fits), fitted=lambda: self._fitted(fits[0])
+        )
 
     def __repr__(self) -> str:
-        return (
-            f"<{self._family.model.__name__} model {self.formula!r} on {count(len(self._models), 'frame')}; call "
-            ".fit()>"
-        )
+        frames = count(len(self._models), "frame")
+        return f"<{self._family.model.__name__} model {self.formula!r} on {frames}; call .fit()>"
 
     def _alarm(self, note: str) -> None:
         self._notes.append(note)
         warn(note)
+
+    def _build(self, options: dict[str, Any]) -> list[Any]:
+        samples, family = self._samples, self._family
+        lefts, exogs = zip(*map(self._design.matrices, samples.frames), strict=True)
+        self._rows = [exog.index.to_numpy() for exog in exogs]
+        self._check_lost_rows()
+        aliased: dict[str, None] = {}
+        for i, tables in enumerate(zip(lefts, exogs, strict=True)):
+            for table in tables:
+                check_finite(table, samples.indexes[i], samples.where(i))
+            aliased |= dict.fromkeys(aliased_terms(exogs[i], samples.where(i)))
+        if aliased:
+            self._alarm(
+                f"The terms {listing(aliased, 8)} are collinear, so their coefficients mean nothing. Remove one."
+            )
+        if not family.intercept:
+            exogs = tuple(exog.drop(columns="Intercept", errors="ignore") for exog in exogs)
+        self._columns, models = exogs[0].columns, []
+        random = {
+            name: Design(f"{self._outcome} ~ {text.lstrip('~ ')}", samples.frames, self._namespace, samples.columns)
+            for name, text in self._random.items()
+            if text is not None
+        }
+        for i, (endog, exog) in enumerate(zip(self._outcomes(lefts, options.get("family")), exogs, strict=True)):
+            frame = samples.frames[i] if len(exog) == len(samples.frames[i]) else samples.frames[i].loc[exog.index]
+            endog.index = exog.index = samples.indexes[i][self._rows[i]]
+            own = copy.deepcopy(options) | {name: self._row_values(name, i) for name in self._row_options}
+            own |= _random_effects(random, frame, own["groups"]) if random else {}
+            try:
+                model = family.model(endog, exog, formula=self.formula, model_spec=self._design.spec, **own)
+            except (ValueError, TypeError, AttributeError) as error:
+                raise MIError(
+                    f"The model cannot be set up for {samples.where(i)}: {error}. Check its options."
+                ) from error
+            model.formula, model.data.frame, model.outcome_name = self.formula, frame, self._outcome
+            model.outcome_levels = endog.cat.categories.tolist() if family.outcome in ("nominal", "ordinal") else []
+            models.append(model)
+        return models
+
+    def _outcomes(self, tables: tuple[pd.DataFrame, ...], distribution: Any) -> list[Any]:
+        kind = self._family.outcome
+        if kind in ("nominal", "ordinal"):
+            return outcomes.as_levels(tables, self._outcome, kind == "ordinal", self._samples)
+        if isinstance(distribution, Binomial | Poisson | NegativeBinomial):
+            kind = "binomial" if isinstance(distribution, Binomial) else "count"
+        found, notes = outcomes.as_numbers(tables, self._outcome, kind, self._samples)
+        self._notes += notes
+        return found
+
+    def _check_imputation_model(self, data: MIData) -> None:
+        """Nothing is at stake if every variable is the same in all imputations."""
+        frames = self._samples.frames
+        if data._model is None or all(frame.equals(frames[0]) for frame in frames[1:]):
+            return
+        variables = list(read_names(self.formula, self._samples.columns))
+        if "re_formula" in self._family.options and isinstance(groups := self._row_options["groups"], str):
+            variables.append(groups)
+        terms = [factors for factors, _ in self._design.terms.values()]
+        for message in congeniality.lacking(data._model, dict.fromkeys(variables), terms):
+            self._alarm(message)
+
+    def _fitted(self, fit: Any) -> Fitted:
+        samples, frames, weights = self._samples, [], []
+        right = read_names(self.formula.partition("~")[2], samples.columns)
+        shifts: dict[str, Hashable] = {
+            option: value if isinstance(value, str) else option
+            for option, value in self._row_options.items()
+            if option in ("offset", "exposure")
+        }
+        weighting = [option for option in ("weights", "freq_weights") if option in self._row_options]
+        for i, (frame, rows) in enumerate(zip(samples.frames, self._rows, strict=True)):
+            frames.append(frame.loc[rows, [name for name in right if name in frame.columns]])
+            for option, name in shifts.items():
+                frames[-1][name] = self._row_values(option, i)
+            weights.append(self._row_values(weighting[0], i) if weighting else np.ones(rows.size))
+        return Fitted(self._design, self._family.response(fit), samples, frames, shifts, weights, self._columns)
+
+    def _row_values(self, option: str, i: int) -> np.ndarray:
+        series = self._per_row(self._row_options[option], i, option)
+        if option in LABEL_OPTIONS:
+            return pd.factorize(series, sort=True)[0]
+        values, where = to_numbers(series), self._samples.where(i)
+        if option.endswith("weights") or option in ("exposure", "status"):
+            bad = (
+                ~np.isin(values, (0, 1)) if option == "status" else values <= 0 if option == "exposure" else values < 0
+            )
+            if bad.any():
+                raise MIError(
+                    f"{option} cannot be {values[bad][0]:g}, as it is in {where} "
+                    f"({rows_named(self._samples.indexes[i], self._rows[i][bad])}). Recode it, "
+                    "or impute it with bounds=."
+                )
+        return values.astype(int) if option == "time" and (values % 1 == 0).all() else values
 
     def _check_lost_rows(self) -> None:
         """Rows whose values are all there, but for which the formula gives NaN."""
@@ -141,27 +213,6 @@ class MIModel:
             )
         self._alarm(f"{text}, so {count(lost[worst].size, 'row')} had to be dropped.")
 
-    def _outcome(self, endog: pd.DataFrame, i: int) -> pd.Series:
-        name = self.formula.partition("~")[0].strip()
-        if endog.shape[1] == 2 and all(column.endswith("]") for column in endog.columns):
-            if i == 0:
-                self._notes.append(f"The outcome has two categories, and is coded 1 for {endog.columns[1]}.")
-            return endog.iloc[:, 1].rename(name)
-        if endog.shape[1] != 1:
-            raise MIError(
-                f"The outcome {show(name)} gives {endog.shape[1]} columns ({listing(endog.columns, 3)}). "
-                f"{self._family.model.__name__} needs one numeric outcome, or one with two categories."
-            )
-        outcome = endog.iloc[:, 0]
-        if self._family.binary and (outside := (outcome < 0) | (outcome > 1)).any():
-            raise MIError(
-                f"The outcome {show(name)} must be 0 or 1, and is {outcome[outside].iloc[0]:g} in "
-                f"{self._samples.where(i)} "
-                f"({rows_named(self._samples.indexes[i], outcome.index[outside])}). Recode it, and do not impute it "
-                "as continuous."
-            )
-        return outcome
-
     def _per_row(self, value: Any, i: int, option: str) -> pd.Series:
         """The option's values on the rows of fit i."""
         series = per_row(self._samples.data[i], value, option).iloc[self._rows[i]]
@@ -172,9 +223,9 @@ class MIModel:
             )
         return series
 
-    def _cov_kwds(self, cov_kwds: Mapping[str, Any], i: int) -> dict[str, Any]:
+    def _with_groups(self, options: Mapping[str, Any], i: int) -> dict[str, Any]:
         """Read clusters and times from imputation i, as integer codes."""
-        result = dict(cov_kwds)
+        result = dict(options)
         for option in {"groups", "time"} & result.keys():
             value = result[option]
             if isinstance(value, pd.DataFrame):
@@ -190,16 +241,45 @@ class MIModel:
         return result
 
 
-def _complaint(caught: warnings.WarningMessage) -> str | None:
-    """What to pass on. Failure to converge is reported from the fit itself, and overflow on the way is harmless."""
+def _detached(model: Any) -> Any:
+    own = copy.copy(model)
+    if hasattr(own, "cov_struct"):
+        own.cov_struct = copy.copy(model.cov_struct)
+        own.cov_struct.model = own
+    return own
+
+
+def _random_effects(designs: Mapping[Any, Design], frame: pd.DataFrame, groups: np.ndarray) -> dict[str, Any]:
+    """MixedLM's arguments. The design under None is that of ``re_formula``, and the others are variance components."""
+    tables = {name: design.predictors(frame) for name, design in designs.items()}
+    result = {"exog_re": tables.pop(None).rename(columns={"Intercept": "Group"})} if None in tables else {}
+    parts = [[part.loc[:, part.any()] for _, part in tables[name].groupby(groups)] for name in sorted(tables)]
+    columns, matrices = ([[read(part) for part in own] for own in parts] for read in (list, np.asarray))
+    return result | {"exog_vc": VCSpec(sorted(tables), columns, matrices)}
+
+
+def _about_parameters(fits: list[Any]) -> list[str]:
+    kind = type(fits[0].model).__name__
+    if kind == "OrderedModel":
+        return [
+            "Thresholds after the first are logs of the step from the one before. cutpoints() gives the thresholds."
+        ]
+    if kind == "MixedLM":
+        scale = np.mean([fit.scale for fit in fits])
+        return [f"Variances and covariances of the random effects are multiples of the residual variance, {scale:.4g}."]
+    return []
+
+
+def _complaint(caught: warnings.WarningMessage, fit: Any) -> str | None:
+    """What to pass on. A fit that records its own convergence is reported from that, and overflow is harmless."""
     if issubclass(caught.category, PerfectSeparationWarning):
-        return (
-            "The predictors separate the outcome perfectly, so the estimates are not finite. Remove or merge the "
-            "terms that do"
-        )
-    if issubclass(caught.category, ConvergenceWarning | RuntimeWarning | DeprecationWarning):
+        return "The predictors separate the outcome, so the estimates are not finite. Remove or merge the terms that do"
+    recorded = hasattr(fit, "mle_retvals") or hasattr(fit, "converged")
+    if issubclass(caught.category, ConvergenceWarning) and not recorded:
+        return "The fit did not converge, so these results are not reliable. No fit was left out"
+    if issubclass(caught.category, ConvergenceWarning | RuntimeWarning | DeprecationWarning | FutureWarning):
         return None
-    return f"statsmodels warned: {str(caught.message).rstrip('.')}"
+    return f"statsmodels warned: {str(caught.message).strip().rstrip('.')}"
 
 
 def _namespace(formula: str, eval_env: Any, caller: Any) -> dict[str, Any]:
@@ -212,39 +292,3 @@ def _namespace(formula: str, eval_env: Any, caller: Any) -> dict[str, Any]:
         caller = caller.f_back or caller
     variables = {} if eval_env < 0 else {**caller.f_globals, **caller.f_locals}
     return {"np": np} | {name: value for name, value in variables.items() if isinstance(name, str) and name in formula}
-
-
-def _caller() -> Any:
-    return inspect.currentframe().f_back.f_back  # type: ignore[union-attr]
-
-
-def mi_ols(formula: str, data: Any, **model_kwargs: Any) -> MIModel:
-    """Ordinary least squares on each imputation, as ``statsmodels.formula.api.ols``.
-
-    Parameters
-    ----------
-    formula : str
-        Names that are not columns are looked up where `mi_ols` is called.
-    data : MIData, list of DataFrames, or DataFrame
-        One frame is fitted by listwise deletion, with a warning that says how many rows went.
-    **model_kwargs
-        As in statsmodels. ``subset`` may also be the name of a Boolean column or a function of the frame.
-
-    Examples
-    --------
-    >>> import mi_analysis as mi
-    >>> imp = mi.impute(mi.load_dataset("freetrade"), m=5, time="year", unit="country", seed=1)
-    >>> mi.mi_ols("tariff ~ polity + year", imp).fit().nobs
-    171
-    """
-    return MIModel(Family(OLS, ("hasconst",)), formula, data, model_kwargs, _caller())
-
-
-def mi_logit(formula: str, data: Any, **model_kwargs: Any) -> MIModel:
-    """Logistic regression on each imputation, as ``statsmodels.formula.api.logit``. See `mi_ols`.
-
-    The outcome is 0 or 1, or has two categories, of which the second is coded 1. ``offset`` may name a column.
-    """
-    return MIModel(
-        Family(Logit, ("check_rank",), ("offset",), binary=True, quiet=True), formula, data, model_kwargs, _caller()
-    )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..errors import MIError, check_share, is_number, show
@@ -19,6 +20,7 @@ _LEAST_SHARE = 1e-4  # The floor that R's mice puts on the between-imputation sh
 class Combined:
     """Pooled estimates of any shape, element by element."""
 
+    m: int
     estimate: Floats
     within: Floats
     between: Floats
@@ -43,17 +45,52 @@ class Combined:
     def interval(self, alpha: float) -> tuple[Floats, Floats]:
         return t_interval(self.estimate, self.std_error, self.df, alpha)
 
+    def table(self, alpha: float) -> pd.DataFrame:
+        low, high = self.interval(alpha)
+        return pd.DataFrame({
+            "estimate": self.estimate, "std_error": self.std_error, "statistic": self.statistic, "df": self.df,
+            "p_value": self.pvalue, "conf_low": low, "conf_high": high, "riv": self.riv, "fmi": self.fmi,
+            "mc_error": np.sqrt(self.between / self.m),
+        }, copy=True)  # fmt: skip
 
-def combine(estimates: Floats, variances: Floats, df_complete: float, df_unimputed: float | None = None) -> Combined:
+    def m_needed(self, cv: float) -> Floats:
+        """Von Hippel's (2020) quadratic rule, at the upper 95% limit of the fraction of missing information."""
+        fmi = special.expit(special.logit(self.fmi) - special.ndtri(0.025) * math.sqrt(2 / self.m))
+        return np.ceil(1 + 0.5 * (np.where(self.between > 0, fmi, 0) / check_share("cv", cv)) ** 2)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The parameters of m fits, in one order."""
+
+    names: pd.Index
+    params: Floats
+    covs: Floats
+    df_complete: Floats
+    """For each parameter."""
+    uses_t: bool
+    """Whether a fit to complete data would use those df."""
+
+    @property
+    def m(self) -> int:
+        return len(self.params)
+
+    def combine(self, values: Floats, variances: Floats, df: Any = None) -> Combined:
+        """Pool quantities that are derived from the fits. By default they get the parameters' smallest df."""
+        df = self.df_complete.min() if df is None else df
+        return combine(values, variances, df, df if self.uses_t else math.inf)
+
+
+def combine(estimates: Floats, variances: Floats, df_complete: Any, df_unimputed: Any = None) -> Combined:
     """Pool along the first axis.
 
     If all imputations give the same estimates, nothing that matters was imputed, and the result is the ordinary one,
-    with `df_unimputed` degrees of freedom (by default `df_complete`).
+    with `df_unimputed` degrees of freedom (by default `df_complete`). Either is one number, or one per quantity.
     """
     m, within = len(estimates), variances.mean(axis=0)
     if (estimates == estimates[0]).all():
         zero, df = np.zeros_like(within), df_complete if df_unimputed is None else df_unimputed
-        return Combined(estimates[0], within, zero, within, np.full_like(within, df), zero, zero)
+        return Combined(m, estimates[0], within, zero, within, np.full_like(within, df), zero, zero)
     between = estimates.var(axis=0, ddof=1)
     extra = (1 + 1 / m) * between
     total = within + extra
@@ -61,10 +98,10 @@ def combine(estimates: Floats, variances: Floats, df_complete: float, df_unimput
         share, riv = np.where(extra > 0, extra / total, 0.0), np.where(extra > 0, extra / within, 0.0)
     floored = np.maximum(share, _LEAST_SHARE)
     df = (m - 1) / floored**2
-    if math.isfinite(df_complete):
+    if np.isfinite(df_complete).all():
         observed = (df_complete + 1) / (df_complete + 3) * df_complete * np.maximum(1 - floored, 1e-12)
         df = df * observed / (df + observed)
-    return Combined(estimates.mean(axis=0), within, between, total, df, riv, share + (1 - share) * 2 / (df + 3))
+    return Combined(m, estimates.mean(axis=0), within, between, total, df, riv, share + (1 - share) * 2 / (df + 3))
 
 
 @dataclass(frozen=True)

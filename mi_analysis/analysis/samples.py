@@ -15,6 +15,8 @@ from ..model.frames import as_frame, find_column, is_missing
 from .formulas import read_names
 from .rubin import check_several
 
+_MAX_GROUPS = 1000
+
 
 class Samples:
     """`frames[i]` holds the usable rows of imputation i, indexed by their position in the completed frame."""
@@ -23,9 +25,7 @@ class Samples:
         self, data: Any, formula: str, namespace: Mapping[str, Any], needed: Iterable[Any], subset: Any
     ) -> None:
         self.listwise = not isinstance(data, MIData | list | tuple)
-        self.data: Sequence[pd.DataFrame] = data if isinstance(data, MIData) else _frames(data, self.listwise)
-        if not self.listwise:
-            check_several(len(self.data))
+        self.data = completed_frames(data)
         self.notes: list[str] = []
         self.indexes: list[pd.Index] = []
         self.frames: list[pd.DataFrame] = []
@@ -86,8 +86,29 @@ class Samples:
             self.frames[i][name] = fixed
 
 
-def _frames(data: Any, listwise: bool) -> list[pd.DataFrame]:
-    return [as_frame(data)] if listwise else [as_frame(frame, f"data[{i}]") for i, frame in enumerate(data)]
+def completed_frames(data: Any) -> Sequence[pd.DataFrame]:
+    """From an MIData, a list of frames, or one frame."""
+    if not isinstance(data, MIData | list | tuple):
+        return [as_frame(data).copy()]
+    check_several(len(data))
+    return data if isinstance(data, MIData) else [as_frame(f, f"data[{i}]").copy() for i, f in enumerate(data)]
+
+
+def group_codes(columns: Sequence[pd.Series], name: Any, in_all: bool = True) -> tuple[list[Any], list[np.ndarray]]:
+    """The sorted values of a column over all imputations, and each row's place among them; -1 where it is missing."""
+    codes, levels = pd.factorize(pd.concat(columns), sort=True)
+    if len(levels) > _MAX_GROUPS:
+        raise MIError(
+            f"{show(name)} has {len(levels):,} distinct values, and may have {_MAX_GROUPS:,}. Group them first."
+        )
+    parts = np.split(codes, np.cumsum([len(column) for column in columns[:-1]], dtype=np.intp))
+    for i, part in enumerate(parts if in_all else []):
+        if absent := levels[~np.isin(np.arange(len(levels)), part)].tolist():
+            raise MIError(
+                f"Imputation {i} has no row with {show(name)} = {listing(absent, 3)}. Merge that group with another "
+                "or, if the column was imputed as continuous, impute it with nominal= or ordinal=."
+            )
+    return levels.tolist(), parts
 
 
 def _plain(series: pd.Series) -> pd.Series:

@@ -44,10 +44,11 @@ class MIData(Sequence[pd.DataFrame]):
 
     def __init__(
         self, original: pd.DataFrame, completed: Sequence[Completed], chains: Sequence[Chain] = (),
-        source: Source | None = None, notes: Sequence[str] = (),
+        source: Source | None = None, notes: Sequence[str] = (), model: Model | None = None,
     ) -> None:  # fmt: skip
         self._original, self._completed, self._chains = original, tuple(completed), tuple(chains)
         self._source, self._notes = source, tuple(notes)
+        self._model = source.model if source else model  # Kept through transform(), to check formulas against.
 
     @classmethod
     def from_frames(cls, frames: Iterable[Any], original: Any = None) -> MIData:
@@ -75,7 +76,7 @@ class MIData(Sequence[pd.DataFrame]):
         if isinstance(i, slice):
             if not self._completed[i]:
                 raise MIError(f"That slice takes none of the {self.m} imputations.")
-            return MIData(self._original, self._completed[i], self._chains[i], self._source, self._notes)
+            return MIData(self._original, self._completed[i], self._chains[i], self._source, self._notes, self._model)
         if not isinstance(i, int | np.integer):
             raise TypeError(f"An MIData is indexed by imputation, not by {show(i)}. Use imp[0][column] or imp.long().")
         if not -self.m <= i < self.m:
@@ -185,7 +186,9 @@ class MIData(Sequence[pd.DataFrame]):
                     f"transform() gave imputations 0 and {i} different columns ({listing(odd) or 'in another order'}). "
                     "Make the columns independent of the imputed values, for instance with fixed categories."
                 )
-        return MIData(self._transform_original(f, frames), compress(frames), self._chains, notes=self.notes)
+        return MIData(
+            self._transform_original(f, frames), compress(frames), self._chains, None, self.notes, self._model
+        )
 
     def _transform_original(
         self, f: Callable[[pd.DataFrame], pd.DataFrame], frames: list[pd.DataFrame]
