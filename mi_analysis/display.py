@@ -101,4 +101,4 @@ def format_number(value: float, decimals: int) -> str:
 
 
 def _cell(tag: str, text: str, left: bool = False) -> str:
-    return f'<{tag} style="text-align:{"left" if left else "right"};padding:0.25em 0.7em">{escape(text)}</{tag}>'
+    return f'<{tag} style="text-align:{"left" if left else "right"};padding:0.25em 0.7em;white-space:pre">{escape(text)}</{tag}>'

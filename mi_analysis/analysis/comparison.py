@@ -40,15 +40,24 @@ class ModelTable:
         """The numbers behind the cells: one row per model and term."""
         return self._numbers.copy()
 
+    def _aligned(self) -> Table:
+        """Padded so that the last digits line up, whatever follows them."""
+        after = max(len(cell) - len(cell.rstrip("*)")) for row in self._body for cell in row[1:]) if self._body else 0
+        rows = [
+            [row[0], *(cell.ljust(len(cell.rstrip("*)")) + after) for cell in row[1:])]
+            for row in (*self._body, *self._footer)
+        ]
+        return Table(self._header, rows)
+
     def to_text(self) -> str:
-        table = Table(self._header, [*self._body, *self._footer])
+        table = self._aligned()
         width = sum(table.widths()) + 2 * len(self._header)
         lines = table.lines(width)
         lines.insert(2 + len(self._body), "-" * width)
         return "\n".join(["=" * width, *lines, "=" * width, self._note])
 
     def to_html(self) -> str:
-        table = Table(self._header, [*self._body, *self._footer]).html(rule_before=len(self._body))
+        table = self._aligned().html(rule_before=len(self._body))
         note = f'<p style="font-size:0.9em">{escape(self._note)}</p>'
         return f'<div class="tex2jax_ignore mathjax_ignore">{table}{note}</div>'
 

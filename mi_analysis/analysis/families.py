@@ -19,9 +19,6 @@ from statsmodels.regression.quantile_regression import QuantReg
 
 from . import responses
 
-LABEL_OPTIONS = ("groups", "strata", "dep_data")
-"""Row options that hold labels. The others hold numbers."""
-
 _QUIET = {"disp": False, "maxiter": 100}
 _BFGS = {"disp": False, "method": "bfgs", "maxiter": 1000}
 

@@ -13,7 +13,7 @@ from ..errors import MIError, named, show
 from ..model.frames import as_frame, is_missing, rows_named
 from ..model.problem import Floats
 from .rubin import Estimates
-from .samples import group_codes, per_row
+from .samples import group_codes
 from .scenarios import Fitted, overlay
 
 VALUES_AT_ONCE = 4_000_000
@@ -92,8 +92,8 @@ def ame(
     groups: list[Any] = [None]
     codes = [np.zeros(len(frame), np.intp) for frame in fitted.frames]
     if by is not None:
-        pairs = zip(fitted.samples.data, fitted.frames, strict=True)
-        groups, codes = group_codes([per_row(full, by, "by").iloc[frame.index] for full, frame in pairs], by)
+        pairs = zip(fitted.samples.values(by, "by"), fitted.frames, strict=True)
+        groups, codes = group_codes([column.iloc[frame.index] for column, frame in pairs], by)
     tables, categories = [], list(fitted.response.categories) or [None]
     for name in variables:
         fitted.check_name(name, "ame()")

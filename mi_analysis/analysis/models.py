@@ -15,14 +15,14 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, PerfectSeparatio
 
 from ..data.midata import MIData
 from ..errors import MIError, count, listing, named, show, suggest, warn
-from ..model.dtypes import to_numbers
-from ..model.frames import is_missing, rows_named
+from ..model.frames import rows_named
 from . import congeniality, outcomes
 from .checks import aliased_terms, check_finite
-from .families import LABEL_OPTIONS, Family
+from .families import Family
 from .formulas import Design, read_names
 from .results import PooledResults
-from .samples import Samples, per_row
+from .row_options import RowOptions
+from .samples import Samples
 from .scenarios import Fitted
 
 
@@ -68,10 +68,7 @@ class MIModel:
             raise MIError("Clustered errors need the clusters: add cov_kwds={'groups': 'column name'}.")
         fits = []
         complaints: dict[str, list[int]] = {}
-        for i, model in enumerate(self._models):
-            own = self._with_groups(options, i)
-            if options.get("cov_kwds"):
-                own["cov_kwds"] = self._with_groups(options["cov_kwds"], i)
+        for i, (model, own) in enumerate(zip(self._models, self._reader.for_fit(options), strict=True)):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 try:
@@ -107,6 +104,8 @@ class MIModel:
         lefts, exogs = zip(*map(self._design.matrices, samples.frames), strict=True)
         self._rows = [exog.index.to_numpy() for exog in exogs]
         self._check_lost_rows()
+        self._reader = RowOptions(samples, self._rows)
+        self._row_values = {name: self._reader.for_model(name, value) for name, value in self._row_options.items()}
         aliased: dict[str, None] = {}
         for i, tables in enumerate(zip(lefts, exogs, strict=True)):
             for table in tables:
@@ -127,7 +126,7 @@ class MIModel:
         for i, (endog, exog) in enumerate(zip(self._outcomes(lefts, options.get("family")), exogs, strict=True)):
             frame = samples.frames[i] if len(exog) == len(samples.frames[i]) else samples.frames[i].loc[exog.index]
             endog.index = exog.index = samples.indexes[i][self._rows[i]]
-            own = copy.deepcopy(options) | {name: self._row_values(name, i) for name in self._row_options}
+            own = copy.deepcopy(options) | {name: each[i] for name, each in self._row_values.items()}
             own |= _random_effects(random, frame, own["groups"]) if random else {}
             try:
                 model = family.model(endog, exog, formula=self.formula, model_spec=self._design.spec, **own)
@@ -174,26 +173,9 @@ class MIModel:
         for i, (frame, rows) in enumerate(zip(samples.frames, self._rows, strict=True)):
             frames.append(frame.loc[rows, [name for name in right if name in frame.columns]])
             for option, name in shifts.items():
-                frames[-1][name] = self._row_values(option, i)
-            weights.append(self._row_values(weighting[0], i) if weighting else np.ones(rows.size))
+                frames[-1][name] = self._row_values[option][i]
+            weights.append(self._row_values[weighting[0]][i] if weighting else np.ones(rows.size))
         return Fitted(self._design, self._family.response(fit), samples, frames, shifts, weights, self._columns)
-
-    def _row_values(self, option: str, i: int) -> np.ndarray:
-        series = self._per_row(self._row_options[option], i, option)
-        if option in LABEL_OPTIONS:
-            return pd.factorize(series, sort=True)[0]
-        values, where = to_numbers(series), self._samples.where(i)
-        if option.endswith("weights") or option in ("exposure", "status"):
-            bad = (
-                ~np.isin(values, (0, 1)) if option == "status" else values <= 0 if option == "exposure" else values < 0
-            )
-            if bad.any():
-                raise MIError(
-                    f"{option} cannot be {values[bad][0]:g}, as it is in {where} "
-                    f"({rows_named(self._samples.indexes[i], self._rows[i][bad])}). Recode it, "
-                    "or impute it with bounds=."
-                )
-        return values.astype(int) if option == "time" and (values % 1 == 0).all() else values
 
     def _check_lost_rows(self) -> None:
         """Rows whose values are all there, but for which the formula gives NaN."""
@@ -212,33 +194,6 @@ class MIModel:
                 "fit. Impute that column with log=, sqrt= or bounds=."
             )
         self._alarm(f"{text}, so {count(lost[worst].size, 'row')} had to be dropped.")
-
-    def _per_row(self, value: Any, i: int, option: str) -> pd.Series:
-        """The option's values on the rows of fit i."""
-        series = per_row(self._samples.data[i], value, option).iloc[self._rows[i]]
-        if (holes := is_missing(series)).any():
-            rows = rows_named(self._samples.indexes[i], self._rows[i][holes])
-            raise MIError(
-                f"{option} is missing in {self._samples.where(i)} ({rows}). Fill it in, or leave those rows out."
-            )
-        return series
-
-    def _with_groups(self, options: Mapping[str, Any], i: int) -> dict[str, Any]:
-        """Read clusters and times from imputation i, as integer codes."""
-        result = dict(options)
-        for option in {"groups", "time"} & result.keys():
-            value = result[option]
-            if isinstance(value, pd.DataFrame):
-                parts = [series for _, series in value.items()]
-            elif isinstance(value, np.ndarray) and value.ndim == 2:
-                parts = list(value.T)
-            else:
-                parts = list(value) if isinstance(value, list | tuple) and len(value) <= 2 else [value]
-            codes = [pd.factorize(self._per_row(part, i, option), sort=option == "time")[0] for part in parts]
-            if min(code.max() for code in codes) < 1:
-                raise MIError(f"{option} has only one value in {self._samples.where(i)}. It needs two or more.")
-            result[option] = codes[0] if len(codes) == 1 else np.column_stack(codes)
-        return result
 
 
 def _detached(model: Any) -> Any:

@@ -56,7 +56,7 @@ class Combined:
     def m_needed(self, cv: float) -> Floats:
         """Von Hippel's (2020) quadratic rule, at the upper 95% limit of the fraction of missing information."""
         fmi = special.expit(special.logit(self.fmi) - special.ndtri(0.025) * math.sqrt(2 / self.m))
-        return np.ceil(1 + 0.5 * (np.where(self.between > 0, fmi, 0) / check_share("cv", cv)) ** 2)
+        return np.ceil(1 + 0.5 * (np.where(self.between > 0, np.nan_to_num(fmi), 0) / check_share("cv", cv)) ** 2)
 
 
 @dataclass(frozen=True)

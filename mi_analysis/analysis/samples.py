@@ -16,6 +16,7 @@ from .formulas import read_names
 from .rubin import check_several
 
 _MAX_GROUPS = 1000
+_PER_ROW = (pd.Series, np.ndarray, list, pd.Index, pd.api.extensions.ExtensionArray)
 
 
 class Samples:
@@ -31,11 +32,11 @@ class Samples:
         self.frames: list[pd.DataFrame] = []
         dropped: list[int] = []
         causes: dict[Hashable, None] = {}
-        for i, full in enumerate(self.data):
-            if i == 0:
-                self.columns = full.columns.tolist()
-                names = read_names(formula, self.columns) | {find_column(full, c, "An option"): False for c in needed}
-                own = [name for name in names if name in self.columns]
+        first = self.data[0]
+        self.columns = first.columns.tolist()
+        names = read_names(formula, self.columns) | {find_column(first, c, "An option"): False for c in needed}
+        own = [name for name in names if name in self.columns]
+        for i, full in enumerate(self.data if subset is not None else self._with(own)):
             if absent := [name for name in own if name not in full.columns]:
                 raise MIError(f"Imputation {i} lacks {named('column', absent)}. Give every frame the same columns.")
             columns = {name: _plain(full[name]) for name in own}
@@ -60,6 +61,15 @@ class Samples:
         for name in self.frames[0].columns:
             self._fix_categories(name)
 
+    def values(self, value: Any, what: str) -> list[pd.Series]:
+        """`per_row` for each completed frame."""
+        labels = [] if isinstance(value, _PER_ROW) else [find_column(self.data[0], value, what)]
+        return [per_row(frame, value, what) for frame in self._with(labels)]
+
+    def _with(self, labels: Sequence[Hashable]) -> Iterable[pd.DataFrame]:
+        """The completed frames, which may lack all other columns."""
+        return self.data._only(labels) if isinstance(self.data, MIData) else self.data
+
     def where(self, i: int) -> str:
         return "the data" if self.listwise else f"imputation {i}"
 
@@ -68,8 +78,13 @@ class Samples:
         columns = [frame[name] for frame in self.frames]
         if not any(column.dtype.kind == "O" and family(column) in ("nominal", "ordinal") for column in columns):
             return
-        seen = dict.fromkeys(value for column in columns for value in column.dropna().unique())
         dtype = columns[0].dtype
+        alike = isinstance(dtype, pd.CategoricalDtype) and all(
+            column.dtype == dtype and column.dtype.categories.equals(dtype.categories) for column in columns
+        )
+        if alike and columns[0].nunique() == len(dtype.categories):
+            return
+        seen = dict.fromkeys(value for column in columns for value in column.unique() if not pd.isna(value))
         if isinstance(dtype, pd.CategoricalDtype):
             levels = [level for level in dtype.categories if level in seen] + [
                 v for v in seen if v not in dtype.categories
@@ -113,7 +128,7 @@ def group_codes(columns: Sequence[pd.Series], name: Any, in_all: bool = True) ->
 
 def _plain(series: pd.Series) -> pd.Series:
     """A NumPy-backed column on a positional index. Numbers held as objects would otherwise be dummy-coded."""
-    series = series.reset_index(drop=True)
+    series = series if series.index.equals(pd.RangeIndex(len(series))) else series.reset_index(drop=True)
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype) or (isinstance(dtype, np.dtype) and dtype.kind != "O"):
         return series
@@ -128,7 +143,7 @@ def _plain(series: pd.Series) -> pd.Series:
 
 def per_row(frame: pd.DataFrame, value: Any, what: str) -> pd.Series:
     """A value for each row of a completed frame: a column's name, a Series matched by index, or an array."""
-    if not isinstance(value, pd.Series | np.ndarray | list | pd.Index | pd.api.extensions.ExtensionArray):
+    if not isinstance(value, _PER_ROW):
         return frame[find_column(frame, value, what)]
     if isinstance(value, pd.Series) and not value.index.equals(frame.index):
         if not (value.index.is_unique and frame.index.isin(value.index).all()):

@@ -81,7 +81,7 @@ def _along(table: pd.DataFrame, axis: pd.Series, title: str) -> list[Any]:
     limits = {"y": alt.Y("conf_low:Q", title=title, scale=alt.Scale(zero=False)), "y2": "conf_high:Q"}
     if curve:
         base = base.encode(
-            x=alt.X("place:Q", title=name, scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(format="~g"))
+            x=alt.X("place:Q", title=name, scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(format=".6~g"))
         )
         return [base.mark_area(opacity=0.18).encode(**limits), base.mark_line(strokeWidth=2).encode(y="estimate:Q")]
     base = base.encode(

@@ -49,12 +49,13 @@ def themed(chart: Any) -> Any:
         chart.configure_view(stroke=None)
         .configure_axis(
             gridColor="#eee",
+            tickCount=6,
             domainColor="#999",
             tickColor="#999",
             titleFontWeight="normal",
             titleFontSize=12,
             labelFontSize=11,
         )
-        .configure_legend(orient="bottom", titleFontWeight="normal", labelFontSize=11, columns=4)
+        .configure_legend(orient="bottom", titleFontWeight="normal", labelFontSize=11, columns=4, columnPadding=18)
         .configure_title(anchor="start", fontSize=13, subtitleColor="#555")
     )

@@ -221,6 +221,11 @@ class MIData(Sequence[pd.DataFrame]):
         """
         return self._need_source("impute_new").draw_new(as_frame(frame, "frame").copy(), self._chains, skip, seed)
 
+    def _only(self, labels: Iterable[Any]) -> Iterator[pd.DataFrame]:
+        """The completed frames with just these columns, which is quicker than building them whole."""
+        positions = [self._original.columns.tolist().index(label) for label in labels]
+        return (completed.frame(positions) for completed in self._completed)
+
     def _need_source(self, method: str) -> Source:
         if self._source is None:
             raise MIError(

@@ -33,27 +33,37 @@ class Template:
         return Template, (self.base, self.slots)  # The cached views would be pickled as copies.
 
     @cached_property
-    def _floats(self) -> dict[int, np.ndarray]:
-        """Views of the columns that are float64 before and after filling. They are filled as one block."""
-        changed = {slot.position for slot in self.slots if slot.dtype != np.float64}
-        columns = enumerate(series for _, series in self.base.items())
-        return {j: series.to_numpy() for j, series in columns if series.dtype == np.float64 and j not in changed}
+    def _columns(self) -> list[Any]:
+        """Views of the base's columns, as arrays."""
+        return [
+            s.to_numpy() if isinstance(s.dtype, np.dtype) and s.dtype.kind not in "mM" else s.array
+            for _, s in self.base.items()
+        ]
 
-    def fill(self, arrays: Sequence[Any]) -> pd.DataFrame:
-        base, floats = self.base, self._floats
+    def fill(self, arrays: Sequence[Any], positions: Sequence[int] | None = None) -> pd.DataFrame:
+        """With `positions`, only those columns are built."""
+        base, columns = self.base, self._columns
+        wanted = range(len(columns)) if positions is None else positions
         filled = {slot.position: (slot, array) for slot, array in zip(self.slots, arrays, strict=True)}
-        block = np.empty((len(floats), len(base)))
-        for line, (j, values) in zip(block, floats.items(), strict=True):
-            line[:] = values
-            if j in filled:
-                line[filled[j][0].rows] = filled[j][1]
-        frame = pd.DataFrame(block.T, copy=False)
-        if others := [j for j in range(base.shape[1]) if j not in floats]:
-            columns = {j: base.iloc[:, j].reset_index(drop=True) for j in others}
-            columns |= {j: _fill(columns[j], *filled[j]) for j in others if j in filled}
-            frame = pd.concat([frame, pd.DataFrame(columns, copy=True)], axis=1)
-            frame = frame.take(np.argsort([*floats, *others]), axis=1)
-        frame.index, frame.columns = base.index.copy(), base.columns.copy()
+        dtypes = [filled[j][0].dtype if j in filled else columns[j].dtype for j in wanted]
+        if all(dtype == np.float64 and columns[j].dtype == np.float64 for j, dtype in zip(wanted, dtypes, strict=True)):
+            block = np.empty((len(wanted), len(base)))
+            for line, j in zip(block, wanted, strict=True):
+                line[:] = columns[j]
+                if j in filled:
+                    line[filled[j][0].rows] = filled[j][1]
+            frame = pd.DataFrame(block.T, copy=False)
+        else:
+            built = {j: _fill(columns[j], *filled[j]) if j in filled else columns[j] for j in wanted}
+            # A bare object array would have its dtype inferred anew.
+            frame = pd.DataFrame(
+                {j: pd.Series(v, dtype=object, copy=False) if v.dtype == object else v for j, v in built.items()},
+                copy=True,
+            )
+        frame.index, frame.columns = (
+            base.index.copy(),
+            base.columns.copy() if positions is None else base.columns[list(wanted)],
+        )
         frame.attrs = base.head(0).attrs if base.attrs else {}
         return frame
 
@@ -64,8 +74,12 @@ class Template:
         return mask
 
 
-def _fill(column: pd.Series, slot: Slot, array: Any) -> pd.Series:
-    kept = np.ones(len(column), bool)
+def _fill(values: Any, slot: Slot, array: Any) -> Any:
+    if values.dtype == slot.dtype and isinstance(values, np.ndarray | pd.Categorical):
+        values = values.copy()
+        values[slot.rows] = array
+        return values
+    column, kept = pd.Series(values, dtype=values.dtype, copy=False), np.ones(len(values), bool)
     kept[slot.rows] = False
     source = np.empty(len(column), np.intp)
     source[np.concatenate([np.flatnonzero(kept), slot.rows])] = np.arange(len(column))
@@ -82,8 +96,8 @@ class Completed:
     template: Template
     arrays: tuple[Any, ...]
 
-    def frame(self) -> pd.DataFrame:
-        return self.template.fill(self.arrays)
+    def frame(self, positions: Sequence[int] | None = None) -> pd.DataFrame:
+        return self.template.fill(self.arrays, positions)
 
     @property
     def nbytes(self) -> int:
