@@ -101,4 +101,5 @@ def format_number(value: float, decimals: int) -> str:
 
 
 def _cell(tag: str, text: str, left: bool = False) -> str:
-    return f'<{tag} style="text-align:{"left" if left else "right"};padding:0.25em 0.7em;white-space:pre">{escape(text)}</{tag}>'
+    style = f"text-align:{'left' if left else 'right'};padding:0.25em 0.7em;white-space:pre"
+    return f'<{tag} style="{style}">{escape(text)}</{tag}>'
