@@ -17,6 +17,8 @@ class Workload:
     """If any, the rows are their years, and each unit has its own level and quadratic trend in each column."""
     trend: str = "auto"
     """For a panel: "auto", or "quadratic" by unit. Amelia always gets the quadratic."""
+    ordinals: int = 0
+    """How many of the last columns are cut into five ordered categories."""
     peers: bool = True
 
     @property
@@ -48,6 +50,8 @@ class Workload:
                 edges = [[0, 0.7, 1], [0, 0.1, 0.25, 0.5, 0.8, 1], [0, 0.4, 0.7, 0.9, 1]][turn % 3]
                 labels = [f"level{k}" for k in range(len(edges) - 1)]
                 frame[name] = pd.qcut(frame[name], edges, labels).cat.set_categories(labels, ordered=turn % 3 == 1)
+        for name in frame.columns[self.columns - self.ordinals :]:
+            frame[name] = pd.qcut(frame[name], 5, list("abcde"))
         holes = rng.random(values.shape) < self.missing
         holes[:, 0] = False
         return frame.mask(holes).assign(**{"unit": unit, "year": year + 1} if self.units else {})
@@ -61,6 +65,7 @@ WORKLOADS = {
     "mixed": Workload(10_000, 40, 0.10, discrete=True),
     "panel": Workload(1_500, 10, 0.15, units=50, trend="quadratic"),
     "panel-default": Workload(1_500, 10, 0.15, units=50),
+    "170-units": Workload(2_040, 50, 0.15, units=170, ordinals=3, peers=False),
     "200-units": Workload(12_000, 30, 0.15, units=200, peers=False),
     "2000-units": Workload(120_000, 30, 0.15, units=2_000, peers=False),
 }

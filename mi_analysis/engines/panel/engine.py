@@ -24,6 +24,7 @@ from .state import Rows, State
 
 _SPARE_ROWS = 1.5  # The automatic ridge tops the sparsest column up to this many rows per coefficient.
 _MAX_SPACING = 100
+_RUNAWAY = 1e6  # standard deviations
 
 
 class _Chains:
@@ -46,10 +47,10 @@ class _Chains:
         if sampler.periods is not None:
             sampler.periods.shift_sparse(state, rng)
         self.cells.draw(state, rng, checkpoint)
-        if not np.isfinite(state.x).all():
+        if not np.abs(state.x).max() < _RUNAWAY:
             raise MIError(
-                "The panel sampler broke down numerically. Look for extreme outliers and for columns that are computed "
-                "from others, add a ridge, or use another trend."
+                "The panel sampler diverged: the observed cells are too few for this model. Use ridge='auto' or a "
+                "larger ridge, move sparse columns to ids=, or use another trend."
             )
         return density
 

@@ -110,12 +110,15 @@ class Sampler:
             by_wave = inverse_root @ by_wave
             products -= by_wave.transpose(0, 2, 1) @ by_wave
         if self.ridge is not None:
-            if rows.paths:
-                np.einsum("kjj->kj", products)[:] += self._loading_prior(state, loadings, products, rng)
+            diagonal = np.einsum("kjj->kj", products)
+            shrinkage = self._loading_prior(state, loadings, diagonal, rng) if rows.paths else np.zeros(diagonal.shape)
             products[:, : rows.p, : rows.p] += self.ridge.rows * self.ridge.target
             lagged = np.arange(rows.p, len(loadings))
             products[:, lagged, lagged] += self.ridge.rows * self.ridge.target.diagonal()[rows.lagged]
-            freedom = np.maximum(counts + self.ridge.rows - self.lost_rows - rows.p + 1, 2)
+            # Only the loadings that their prior leaves free use up rows.
+            free = ((diagonal / (diagonal + shrinkage)).sum(axis=1) - 1) / max(len(loadings) - 1, 1)
+            diagonal += shrinkage
+            freedom = np.maximum(counts + self.ridge.rows - free * (self.lost_rows + rows.p - 1), 2)
             _redraw(loadings, _inverse_root(products), np.sqrt(rng.chisquare(freedom)), rng)
             state.loadings[0], state.loadings[1:, rows.lagged] = loadings[: rows.p], loadings[rows.p :]
         if periods is not None:
@@ -123,7 +126,7 @@ class Sampler:
             amplitudes = np.einsum("kwv,kw->vk", inverse_root, white)
             state.effects = periods.waves @ amplitudes @ np.linalg.inv(state.loadings[0])
 
-    def _loading_prior(self, state: State, loadings: Floats, products: Floats, rng: np.random.Generator) -> Floats:
+    def _loading_prior(self, state: State, loadings: Floats, squares: Floats, rng: np.random.Generator) -> Floats:
         """components x columns: the precision of a Cauchy prior on each loading but the component's own column.
 
         Where variances are uneven, one unit's few rows may be all that informs a loading, and would be overfitted.
@@ -132,7 +135,7 @@ class Sampler:
         rows, weights = self.rows, state.weights[self.rows.edges[:-1]]
         first, second = ((rows.sizes * weights.T**power) @ weights**-power for power in (1, 2))
         effective_rows = (first**2 / second)[:, [*range(rows.p), *rows.lagged]]
-        spread = np.abs(np.einsum("kjj->kj", products)) / effective_rows
+        spread = np.abs(squares) / effective_rows
         scale = np.interp(effective_rows, *_LOADING_SCALES)
         precision = spread * 2 * rng.standard_exponential(spread.shape) / (scale**2 + spread * loadings.T**2)
         np.fill_diagonal(precision, 0)
