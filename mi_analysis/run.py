@@ -104,15 +104,17 @@ class Run:
             raise MIError(
                 f"The new rows lack {named('column', absent)}. Add each one, filled with NaN if it is unknown."
             )
+        panel = model.panel
+        joined = panel.join(self.frame, frame, spec) if panel and panel.links_rows else None
         priors = tuple(prior for prior in spec.priors if prior.is_column_wide)
         encoding = Encoding(
             model, frame, replace(spec, priors=priors, errors={}, skip=read_skip(frame, skip)), self.products
         )
         new = problem = encoding.problem
-        if model.panel is not None and model.panel.links_rows:
-            kept, timeline = model.panel.join(self.frame, frame, spec)
+        if panel and joined:
+            kept, timeline = joined
             old = tables.from_rows(Encoding(model, self.frame, spec).problem, kept)
-            problem = model.panel.extend(tables.stack(old, new), timeline, spec)
+            problem = panel.extend(tables.stack(old, new), timeline, spec)
         check_memory(problem.n, problem.p, int(new.offsets[-1]), len(chains), _SAMPLER_TABLES if problem.panel else 6)
         # Two batches of new rows must not get the same random numbers, or their errors would be correlated.
         batch = zlib.crc32(np.nan_to_num(new.values, nan=np.inf).tobytes())

@@ -215,6 +215,8 @@ def test_a_column_that_is_constant_within_units(trend):
     assert np.corrcoef(np.log(imp[0]["area"][:72]), level[:72])[0, 1] > 0.9
     assert np.mean([frame["region"][:72] == truth["region"][:72] for frame in imp]) > 0.7
     assert any("one value for each 'unit'" in note for note in imp.notes)
+    with pytest.raises(mi.MIError, match="lack column 'unit'"):
+        imp.impute_new(data.drop(columns="unit"))
 
 
 def test_a_column_that_is_constant_within_periods(freetrade):

@@ -66,7 +66,10 @@ def _from_statsmodels(fit: Any) -> Estimate:
     model = getattr(fit, "model", None)
     kinds = {kind.__name__ for kind in type(model).__mro__}
     names, params = _flatten(fit.params, model)
-    cov = fit.cov_params()
+    try:
+        cov = fit.cov_params()
+    except ValueError:  # The information matrix was singular.
+        cov = np.full((params.size, params.size), np.nan)
     if isinstance(cov, pd.DataFrame) and not cov.index.equals(names) and names.is_unique and set(cov) == set(names):
         cov = cov.loc[names, names]
     # A clustered covariance has its own df. A fit with neither attribute is taken to be a large-sample one.

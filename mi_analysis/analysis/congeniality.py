@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import ast
+import itertools
 import re
 from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+import pandas as pd
 
 from ..errors import listing, show
 from ..model.columns import CARRIED
@@ -40,6 +44,23 @@ def lacking(model: Model, variables: Iterable[Hashable], terms: Iterable[Sequenc
             f"Impute again with terms={spelt!r}.{copy}"
         )
     return messages
+
+
+def derived_products(model: Model, frame: pd.DataFrame, variables: Iterable[Hashable]) -> list[list[str]]:
+    """The factors of each variable that was added to a completed frame as the product of two of the model's columns."""
+    added = [label for label in variables if label in frame.columns and label not in model.by_label]
+    if not added:
+        return []
+    numbers = frame.select_dtypes(["number", "bool"])
+    known = [label for label in numbers.columns if label in model.by_label]
+    table, found = numbers[known].to_numpy(dtype=float, na_value=np.nan), []
+    for label in (label for label in added if label in numbers.columns):
+        values = numbers[label].to_numpy(dtype=float, na_value=np.nan)
+        row = int(np.argmax(np.nan_to_num(np.abs(values))))
+        pairs = np.argwhere(np.triu(np.isclose(np.outer(table[row], table[row]), values[row], rtol=1e-9, atol=0)))
+        exact = (pair for pair in pairs if np.allclose(table[:, pair].prod(axis=1), values, 1e-9, 0, equal_nan=True))
+        found += [[f"Q({known[j]!r})" for j in pair] for pair in itertools.islice(exact, 1)]
+    return found
 
 
 def _about_column(model: Model, label: Hashable) -> str | None:

@@ -158,6 +158,7 @@ class MIModel:
         if "re_formula" in self._family.options and isinstance(groups := self._row_options["groups"], str):
             variables.append(groups)
         terms = [factors for factors, _ in self._design.terms.values()]
+        terms += congeniality.derived_products(data._model, data[0], variables)
         for message in congeniality.lacking(data._model, dict.fromkeys(variables), terms):
             self._alarm(message)
 

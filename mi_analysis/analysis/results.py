@@ -63,6 +63,10 @@ class PooledResults:
         if len(sizes := {e.nobs for e in each if e.nobs is not None}) > 1:
             self._notes.append(f"The fits use {min(sizes):,.0f} to {max(sizes):,.0f} rows; the mean is shown.")
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A learned formula cannot be pickled, so a copy keeps the estimates and loses predictions."""
+        return self.__dict__ | {"_make_fitted": None, "_context": None}
+
     def _series(self, values: Floats) -> pd.Series:
         return pd.Series(values, index=self._names.copy(), copy=True)
 
@@ -272,7 +276,9 @@ class PooledResults:
 
     def _fitted(self, method: str) -> Fitted:
         if self._context is None:
-            raise MIError(f"{method}() needs the formula and the data. Fit with mi_ols or another mi_* function.")
+            raise MIError(
+                f"{method}() needs the formula and the data. Fit with mi_ols or its kin; pool() and pickling lose them."
+            )
         return self._context
 
     @cached_property

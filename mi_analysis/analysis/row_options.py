@@ -29,10 +29,10 @@ class RowOptions:
         self.samples, self.rows = samples, rows
 
     def for_model(self, option: str, value: Any) -> list[np.ndarray]:
-        """Labels become integer codes, and all else numbers."""
+        """Labels stay as they are, and all else becomes numbers."""
         columns = self._read(option, value)
         if option in _LABELS:
-            return [pd.factorize(column, sort=True)[0] for column in columns]
+            return [column.to_numpy() for column in columns]
         arrays = [to_numbers(column) for column in columns]
         for i, values in enumerate(arrays if option in _INVALID else []):
             if (bad := _INVALID[option](values)).any():

@@ -217,7 +217,8 @@ class MIData(Sequence[pd.DataFrame]):
 
         The new rows do not change the model. They need every column that is in it; other columns are carried along.
         Bounds and whole-column priors apply to them, while priors on cells and measurement error do not. `skip` is as
-        in `impute`. Without a `seed`, the draws depend on the run's seed and on the new rows.
+        in `impute`. In a panel they need their unit and time too, and continue their units' series.
+        Without a `seed`, the draws depend on the run's seed and on the new rows.
         """
         return self._need_source("impute_new").draw_new(as_frame(frame, "frame").copy(), self._chains, skip, seed)
 

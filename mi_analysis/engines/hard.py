@@ -86,7 +86,7 @@ class HardCells:
     def _set(self, b: int, codes: Ints) -> None:
         block = self.plan.blocks[b]
         self.codes[b][block.unknown] = codes
-        self.x[np.ix_(block.unknown, block.columns)] = block.coding[codes]
+        self.x[block.unknown, block.columns[0] : block.columns[-1] + 1] = block.coding.take(codes, axis=0)
 
     def _multiply(self, x: Floats) -> None:
         for product in self.plan.problem.products:
@@ -98,7 +98,7 @@ class HardCells:
             if block.unknown.size == 0:
                 continue
             self.checkpoint()
-            x = self.x[block.unknown]
+            x = self.x.take(block.unknown, axis=0)
             log_probabilities = links[b].log_probabilities(x)
             if self.plan.is_factor[b]:
                 log_probabilities += self._by_level(block, x, normal, links)

@@ -89,7 +89,7 @@ class Layout:
 
     def given(self, completed: Floats) -> Layout:
         """The same patterns over other values: a rows x (p + 1) table in the problem's row order."""
-        x = completed[self.order]
+        x = completed.take(self.order, axis=0)
         x[self.row, self.column] = 0.0
         return replace(self, x=x)
 

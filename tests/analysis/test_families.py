@@ -1,3 +1,4 @@
+import pickle
 from contextlib import nullcontext
 
 import numpy as np
@@ -106,3 +107,15 @@ def test_a_fit_that_does_not_converge_is_named_and_kept(survey, name):
 def test_bad_models(survey, make, message):
     with pytest.raises(mi.MIError, match=message):
         make(survey)
+
+
+def test_a_fit_with_no_covariance_is_named(survey):
+    fits = CASES["ordinal"](survey).fits
+    fits[3]._results.normalized_cov_params = None
+    with pytest.raises(mi.MIError, match="imputation 3 has no finite estimate or variance"):
+        mi.pool(fits)
+
+
+def test_results_survive_pickling(survey):
+    result = CASES["logit"](survey)
+    assert pickle.loads(pickle.dumps(result)).tidy().equals(result.tidy())

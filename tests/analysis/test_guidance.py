@@ -14,6 +14,10 @@ def data():
     return frame.assign(flag=[0, 1] * 100, unit=np.arange(200) // 10, year=np.arange(200) % 10)
 
 
+def derive(frame):
+    return frame.assign(derived=frame["a"] * frame["b"])[5:]
+
+
 @pytest.mark.parametrize(
     ("right", "terms"),
     [
@@ -22,15 +26,16 @@ def data():
         ("I(a * Q('gdp.pc')) + np.power(a, 2)", ["a:Q('gdp.pc')", "I(a**2)"]),
         ("C(flag):b", ["b:flag"]),
         ("bs(b, df=4)", ["I(b**2)"]),
+        ("a + b + derived", ["a:b"]),
     ],
 )
 def test_the_advice_on_terms_ends_the_warning(data, right, terms):
     with pytest.warns(mi.MIWarning, match="the imputation model lacked") as caught:
-        model = mi.mi_ols(f"c ~ {right}", mi.impute(data, 2, seed=1).transform(lambda d: d[5:]))
+        model = mi.mi_ols(f"c ~ {right}", mi.impute(data, 2, seed=1).transform(derive))
     advice = ast.literal_eval(re.search(r"terms=(\[.*\])", str(caught[0].message))[1])
     assert sorted(advice) == sorted(terms)
     assert str(caught[0].message) in model.fit().notes
-    assert not mi.mi_ols(f"c ~ {right}", mi.impute(data, 2, terms=advice, seed=1)).fit().notes
+    assert not mi.mi_ols(f"c ~ {right}", mi.impute(data, 2, terms=advice, seed=1).transform(derive)).fit().notes
 
 
 @pytest.mark.parametrize(
