@@ -25,6 +25,11 @@ def test_awkward_frames(first):
     assert outcomes.count("imputed") > 25
 
 
+@pytest.mark.parametrize("seed", [948, 1672, 2567, 3177])
+def test_the_hardest_awkward_frames(seed):
+    assert awkward.check_case(seed) == "imputed"
+
+
 def test_the_default_trend_narrows_africas_intervals():
     default, plain = (panels.africa(model, m=19, every=8) for model in ("default", "no time terms"))
     assert default["width"] < 0.2 * plain["width"]

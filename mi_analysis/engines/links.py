@@ -155,7 +155,10 @@ class _Cumulative:
 
     def __call__(self, scores: np.ndarray, cuts: Floats) -> tuple[float, Floats]:
         """Minus the log-likelihood, and its gradient in the log gaps between cuts. `scores` gets its own gradient."""
-        gaps, edges = np.diff(cuts), np.concatenate([[-math.inf], cuts, [math.inf]], dtype=np.float32)
+        gaps, edges = (
+            np.maximum(np.diff(cuts), 1e-12),
+            np.concatenate([[-math.inf], cuts, [math.inf]], dtype=np.float32),
+        )
         beyond = np.stack([scores[0] - edges[1:].take(self.codes), edges.take(self.codes) - scores[0]])
         odds = np.exp(beyond.clip(-_FAR, _FAR))
         total = odds + 1

@@ -58,7 +58,7 @@ class Periods:
         Otherwise each would hold the other in place, and all imputations would keep nearly the same value.
         """
         rows = self.rows
-        for j in np.flatnonzero(self.sparse.any(axis=0)):
+        for j in np.flatnonzero(self.sparse.any(axis=0) & rows.counts.any(axis=0)):
             periods = np.flatnonzero(self.sparse[:, j])
             place = np.where(self.sparse[rows.period, j], np.searchsorted(periods, rows.period), -1)
             seen, gone = (place >= 0) & ~rows.unknown[:, j], (place >= 0) & rows.unknown[:, j]

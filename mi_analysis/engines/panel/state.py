@@ -35,6 +35,13 @@ class Rows:
         noise = np.random.default_rng([2006, 4]).standard_normal((self.n, self.p))
         self.values = np.add(self.problem.values.T, _JITTER * noise, order="C")
         self.prior_mean, self.prior_precision = tables.prior_table(self.problem).transpose(0, 2, 1)
+        for product in problem.products:
+            # An overimputed factor leaves its product unobserved. The measured value holds it until it is recomputed.
+            if self.unknown[:, product.column].all():
+                measured = np.where(self.prior_precision > 0, self.prior_mean, self.values)[:, product.factors]
+                values = (measured.prod(axis=1) - product.centre) / product.scale
+                self.prior_mean[:, product.column] = np.nan_to_num(values)
+                self.prior_precision[:, product.column] = 4.0 * ~np.isnan(values)
         self.per_unit = np.zeros(self.p, bool)
         for shared in problem.shared:
             self.per_unit[shared.columns] = shared.by_unit
