@@ -123,6 +123,7 @@ def test_a_progress_function_hears_each_imputation(holes):
         ({"progress": "yes"}, "progress must be"),
         ({"ids": list("abcd")}, "Every column is an id"),
         ({"log": "b", "sqrt": "b"}, "'b' is named in both"),
+        ({"nominal": "a"}, "no two of its 200 values are the same"),
         ({"m": 200_000}, "Use a smaller m"),
     ],
 )

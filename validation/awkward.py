@@ -153,8 +153,9 @@ def check_column(old: pd.Series, new: pd.Series, options: dict, notes: tuple[str
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=5000)
-    outcomes = Counter()
-    for seed in range(parser.parse_args().cases):
+    parser.add_argument("--first", type=int, default=0, help="skip the cases before this one")
+    args, outcomes = parser.parse_args(), Counter()
+    for seed in range(args.first, args.cases):
         faulthandler.dump_traceback_later(60, exit=True)  # A hang
         try:
             outcomes[check_case(seed)] += 1

@@ -202,6 +202,11 @@ def _discrete(
     if kind == "nominal" and not declared and (mostly_distinct or size > MAX_UNDECLARED_LEVELS):
         reason = f"has {size:,} distinct values in {count(int(counts.sum()), 'row')}"
         return _carried(label, reason, missing, _hint(examples))
+    if kind == "nominal" and size == counts.sum() > 20:
+        raise MIError(
+            f"Column {show(label)} is declared nominal, but no two of its {size:,} values are the same, so nothing can "
+            "be learned about any level. Group them, treat it as continuous, or move it to ids=."
+        )
     if kind == "ordinal" and size > MAX_ORDINAL_LEVELS:
         raise MIError(
             f"Column {show(label)} has {size:,} levels, and an ordinal column may have {MAX_ORDINAL_LEVELS}. "
