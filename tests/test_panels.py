@@ -225,6 +225,11 @@ def test_a_column_that_is_constant_within_periods(freetrade):
     assert 0.03 < np.std([by_year.first()[1999] for by_year in draws]) < 1
 
 
+def test_periods_that_no_unit_has_are_reported(freetrade):
+    notes = impute(freetrade, 1, unit="country").notes
+    assert any("no value at all of columns 'intresmi', 'fiveop'" in note for note in notes)
+
+
 def test_a_persistent_binary_keeps_its_spells_and_a_rare_one_its_share():
     rng = np.random.default_rng(0)
     x = process(0.5, (150, 25), rng)
