@@ -96,10 +96,21 @@ _LATE = (
     "analysis.results",
     "analysis.simulation",
 )
+# Every public name of these is ours too, and loads on first use.
+_PACKAGES = {
+    "diagnostics": (
+        "compare_density", "diagnose", "disperse", "missing_patterns", "missingness_map", "overimpute", "trace_plot",
+        "tscs_plot",
+    ),
+    "io": ("load", "read_data"),
+}  # fmt: skip
 
 if not TYPE_CHECKING:  # A type checker would otherwise accept any misspelt name.
 
     def __getattr__(name: str) -> Any:
+        for package, names in _PACKAGES.items():
+            if name in names:
+                return getattr(_import_module(f".{package}", __name__), name)
         for module in _LATE if name in __all__ else ():
             if found := getattr(_import_module(f".{module}", __name__), name, None):
                 return found
