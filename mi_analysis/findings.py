@@ -90,11 +90,6 @@ def _about_panel(panel: PanelModel, spec: Spec) -> list[Finding]:
                 f"Wherever observed, {named('column', labels)} {'has' if len(labels) == 1 else 'have'} one value for "
                 f"each {show(group)}, and the imputations keep to that."
             ))  # fmt: skip
-    if panel.with_empty_periods and panel.smooth and panel.period_effects:
-        found.append(Finding(
-            f"Some periods have no value at all of {named('column', panel.with_empty_periods)}. The draws there are "
-            "not reliable: they vary too much between seeds. Compare seeds before resting a result on those periods."
-        ))  # fmt: skip
     if panel.seen_once:
         found.append(Finding(
             f"No unit has more than one value of {named('column', panel.seen_once)}, so the variation within a unit is "

@@ -8,7 +8,7 @@ import pytest
 
 import mi_analysis as mi
 from tests.support import assert_complete, assert_same, correlated, drawn, punch, quiet
-from validation.panels import as_panel, process, simulate
+from validation.panels import as_panel, between_seeds, process, simulate
 
 KEYS = {"time": "year", "unit": "unit", "seed": 1, "progress": False}
 TRENDS = [
@@ -102,6 +102,19 @@ def test_a_year_that_no_unit_has_is_uncertain_for_all_at_once():
     draws = drawn(impute(data, 40), "y")
     assert draws.mean(axis=1).std() == pytest.approx(data.groupby("year")["y"].mean().std(), rel=0.35)
     assert draws.std(axis=1).mean() == pytest.approx(0.2, rel=0.15)
+
+
+def test_one_run_spans_the_uncertainty_of_a_year_that_no_unit_has():
+    assert (between_seeds(6, m=6) < 2).all()
+
+
+def test_a_prior_on_a_column_common_to_all_units_counts_once():
+    data = as_panel(y=np.random.default_rng(0).standard_normal((25, 30)))
+    data["common"] = np.random.default_rng(1).normal(0, 10, 30)[data["year"] - 1990]
+    data.loc[data["year"] == 2000, "common"] = np.nan
+    prior = mi.Prior("common", mean=5, sd=2, unit=3, time=2000)
+    draws = drawn(impute(data, 60, priors=prior), "common")[:, 0]
+    assert (draws.mean(), draws.std()) == pytest.approx((5, 2), abs=0.7)
 
 
 def test_each_unit_has_its_own_variance():
@@ -223,11 +236,6 @@ def test_a_column_that_is_constant_within_periods(freetrade):
     draws = [frame.groupby("year")["fiveop"] for frame in impute(freetrade, 8, unit="country")]
     assert all((by_year.nunique() == 1).all() for by_year in draws)
     assert 0.03 < np.std([by_year.first()[1999] for by_year in draws]) < 1
-
-
-def test_periods_that_no_unit_has_are_reported(freetrade):
-    notes = impute(freetrade, 1, unit="country").notes
-    assert any("no value at all of columns 'intresmi', 'fiveop'" in note for note in notes)
 
 
 def test_a_persistent_binary_keeps_its_spells_and_a_rare_one_its_share():

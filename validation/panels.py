@@ -96,6 +96,27 @@ def holes(name: str, pattern: str, runs: int, m: int = 19) -> pd.Series:
     return summarise(cells)
 
 
+def empty_periods(column: str, runs: int, m: int = 19) -> pd.Series:
+    """No unit has `column` in one middle year and in the last two. "common" is the same for all units and moves "y"."""
+    cells = []
+    for seed in range(runs):
+        rng, frame = np.random.default_rng([1, seed]), simulate("AR(1)", seed, units=10)
+        common, shocks = process(1.0, (2, 25), rng)[:, frame["year"] - 1990]
+        frame = frame.assign(common=common, y=frame["y"] + common + shocks / 2)
+        cells.append(hide(frame, column, np.flatnonzero(frame["year"].isin([2000, 2013, 2014])), m, seed))
+    return summarise(cells)
+
+
+def between_seeds(seeds: int, m: int = 20) -> pd.Series:
+    """freetrade's means in 1999, when no country has two of its columns: their sd between runs, over what is due."""
+    frame, runs = mi.load_dataset("freetrade"), []
+    for seed in range(seeds):
+        stacked = mi.impute(frame, m, time="year", unit="country", seed=seed, progress=False).long()
+        runs.append(stacked[stacked["year"] == 1999].groupby(".imp")[["tariff", "intresmi", "fiveop"]].mean())
+    by_seed = pd.concat(runs, keys=range(seeds)).groupby(level=0)
+    return by_seed.mean().std() / np.sqrt(by_seed.var().mean() / m)
+
+
 def slope(x_process: str, error_process: str, sets: int, m: int = 5, units: int = 40, years: int = 15) -> pd.Series:
     """y = x + errors, with unit effects that are correlated with x. A quarter of x and of y is missing at random."""
     rows = []
@@ -117,7 +138,7 @@ def slope(x_process: str, error_process: str, sets: int, m: int = 5, units: int 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["africa", "holes", "slope"])
+    parser.add_argument("study", choices=["africa", "holes", "periods", "slope"])
     study = parser.parse_args().study
     warnings.simplefilter("ignore", mi.MIWarning)
     if study == "africa":
@@ -125,6 +146,8 @@ if __name__ == "__main__":
     elif study == "holes":
         runs = {"freetrade": 60, "grunfeld": 100} | dict.fromkeys(PROCESSES, 50)
         cases = [(holes, [name, pattern, n]) for name, n in runs.items() for pattern in ("cells", "gaps", "ends")]
+    elif study == "periods":
+        cases = [(between_seeds, [40]), (empty_periods, ["common", 150]), (empty_periods, ["y", 150])]
     else:
         pairs = [("AR(1)", "AR(1)"), ("AR(1)", "noise"), ("random walk", "AR(1)"), ("noise", "random walk")]
         cases = [(slope, [*pair, 300]) for pair in pairs]

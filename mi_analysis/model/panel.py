@@ -48,8 +48,6 @@ class PanelModel:
     per_period: tuple[Hashable, ...]
     seen_once: tuple[Hashable, ...]
     """The incomplete columns that no unit has twice."""
-    with_empty_periods: tuple[Hashable, ...]
-    """The columns that every unit lacks in some period."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, spec: Spec, columns: Mapping[Hashable, tuple[Column, range]]) -> PanelModel | None:
@@ -95,7 +93,6 @@ class PanelModel:
             common_only or (1 < periods <= min(MAX_PERIODS, len(frame) / 3) and timeline.n_units > 2),
             {label: places for label, (_, places) in columns.items()}, spec.lags, spec.leads,
             tuple(per_unit), tuple(per_period), tuple(seen_once) if trend and trend.by_unit else (),
-            tuple(c for c, values in numbers.items() if not np.bincount(timeline.period, ~np.isnan(values)).all()),
         )  # fmt: skip
         if model.sampled:
             check_panel(sum(map(len, model.places.values())), model.basis.degree + 1, model.smooth)

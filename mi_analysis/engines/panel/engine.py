@@ -43,9 +43,7 @@ class _Chains:
         self.spacing = int(np.clip(spacing, 10 if rows.paths else 6, _MAX_SPACING))
 
     def iterate(self, sampler: Sampler, state: State, rng: np.random.Generator, checkpoint: Checkpoint) -> float:
-        density = sampler.update(state, rng, checkpoint)
-        if sampler.periods is not None:
-            sampler.periods.shift_sparse(state, rng)
+        density = sampler.update(state, rng, checkpoint, shift=True)
         self.cells.draw(state, rng, checkpoint)
         if not np.abs(state.x).max() < _RUNAWAY:
             raise MIError(

@@ -14,6 +14,7 @@ from . import kernels
 from .state import Rows, State
 
 _LOG_SIZES = np.append([-18.0, -15, -12], np.arange(-9.0, 25.0))
+_EMPTY_AT_ONCE = 250
 
 
 class Periods:
@@ -32,7 +33,10 @@ class Periods:
         )
         seen = np.zeros((size, rows.p))
         np.add.at(seen, rows.period, ~rows.unknown)
-        self.sparse = seen < np.bincount(rows.period)[:, None] / 2
+        movable = rows.counts.any(axis=0)
+        self.empty = (seen == 0) & movable
+        """periods x columns: where no unit has a value."""
+        self.sparse = (seen > 0) & (seen < np.bincount(rows.period)[:, None] / 2) & movable
 
     def information(self, state: State) -> Floats:
         """components x waves x waves: the precision that the rows give the amplitudes."""
@@ -52,13 +56,44 @@ class Periods:
         """components x waves."""
         return np.exp(state.spectra) @ self.shapes
 
+    def shift_empty(
+        self, state: State, information: Floats, root: Floats, means: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Move all of a column's cells in each period where no unit has it, with every period effect integrated out.
+
+        Given the effects, a component whose spectrum is small would hold those cells in place. `means` are the
+        amplitudes' conditional means and ``root.T @ root`` their covariance. Returns the means after the move.
+        """
+        rows, variances = self.rows, self.variances(state)
+        response = root.transpose(0, 2, 1) @ (root @ information) @ self.waves.T
+        between = self.waves @ (response / variances[:, :, None])
+        firm, pull = np.zeros((2, *self.empty.shape))
+        if rows.problem.priors is not None:
+            np.add.at(firm, rows.period, rows.prior_precision)
+            np.add.at(pull, rows.period, rows.prior_precision * (rows.prior_mean - state.x))
+        shift, pairs = np.zeros(self.empty.shape), rng.permutation(np.argwhere(self.empty))
+        for part in np.array_split(pairs, -(-len(pairs) // _EMPTY_AT_ONCE)):
+            (t, j), step = part.T, np.zeros_like(shift)
+            loading = state.loadings[0, j]
+            precision = np.diag(firm[t, j])
+            for own, line in zip(between, loading.T, strict=True):
+                precision += own[t][:, t] * np.outer(line, line)
+            side = pull[t, j] - (self.waves[t] @ (means / variances).T * loading).sum(axis=1)
+            step[t, j] = _draw((precision + precision.T) / 2, side, rng)
+            means = means + np.einsum("kwt,tk->kw", response, step @ state.loadings[0])
+            shift += step
+        state.x += shift[rows.period]
+        state.coefficients[:, 0] += shift.mean(axis=0)  # The waves have no constant; the units' levels carry it.
+        state.mean[0] += shift.mean(axis=0)
+        return means
+
     def shift_sparse(self, state: State, rng: np.random.Generator) -> None:
         """Where most of a period's cells are unknown, move them together with its effect.
 
         Otherwise each would hold the other in place, and all imputations would keep nearly the same value.
         """
         rows = self.rows
-        for j in np.flatnonzero(self.sparse.any(axis=0) & rows.counts.any(axis=0)):
+        for j in np.flatnonzero(self.sparse.any(axis=0)):
             periods = np.flatnonzero(self.sparse[:, j])
             place = np.where(self.sparse[rows.period, j], np.searchsorted(periods, rows.period), -1)
             seen, gone = (place >= 0) & ~rows.unknown[:, j], (place >= 0) & rows.unknown[:, j]
@@ -67,18 +102,16 @@ class Periods:
             amplitudes = (self.waves.T @ state.effects @ state.loadings[0]).T
             precision = (waves * (loading @ scaled)) @ waves.T
             side = -waves @ (scaled * amplitudes).sum(axis=0)
-            if seen.any():
-                filters = np.einsum("cglk,ck->glk", state.filters, state.loadings[:, j])
-                precision += self._products(filters, state.weights, np.where(seen, place, -1), periods.size).sum(axis=0)
-                side += np.bincount(place[seen], state.gradient(rows)[seen, j], periods.size)
+            filters = np.einsum("cglk,ck->glk", state.filters, state.loadings[:, j])
+            precision += self._products(filters, state.weights, np.where(seen, place, -1), periods.size).sum(axis=0)
+            side += np.bincount(place[seen], state.gradient(rows)[seen, j], periods.size)
             firm = rows.prior_precision[gone, j]
             precision[np.diag_indices(periods.size)] += np.bincount(place[gone], firm, periods.size)
             side += np.bincount(place[gone], firm * (rows.prior_mean[gone, j] - state.x[gone, j]), periods.size)
-            root = np.linalg.cholesky(precision + np.diag(1e-12 * precision.diagonal()))
-            shift = np.linalg.solve(root.T, np.linalg.solve(root, side) + rng.standard_normal(periods.size))
+            shift = _draw(precision, side, rng)
             state.effects[periods, j] += shift
             state.x[gone, j] += shift[place[gone]]
-            level = state.effects[:, j].mean()  # The waves have no constant; the units' levels carry it.
+            level = state.effects[:, j].mean()
             state.effects[:, j] -= level
             state.coefficients[:, 0, j] += level
             state.mean[0, j] += level
@@ -88,3 +121,9 @@ class Periods:
         lower = np.zeros((size, size, self.rows.p))
         kernels.period_products(np.ascontiguousarray(filters), weights, series.pattern, series.depth, period, lower)
         return lower.transpose(2, 0, 1) + np.tril(lower.transpose(2, 0, 1), -1).transpose(0, 2, 1)
+
+
+def _draw(precision: Floats, side: Floats, rng: np.random.Generator) -> Floats:
+    """From the normal with this precision, and the mean that solves for `side`."""
+    root = np.linalg.cholesky(precision + np.diag(1e-10 * precision.diagonal()))
+    return np.linalg.solve(root.T, np.linalg.solve(root, side) + rng.standard_normal(side.size))

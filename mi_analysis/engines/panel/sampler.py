@@ -35,8 +35,8 @@ class Sampler:
         half = rows.sizes[:, None] / 2
         self._log_bias, self._log_noise = digamma(half) - np.log(half), polygamma(1, half)
 
-    def update(self, state: State, rng: np.random.Generator, checkpoint: Checkpoint) -> float:
-        """Returns the log-density of the completed rows, less a constant."""
+    def update(self, state: State, rng: np.random.Generator, checkpoint: Checkpoint, shift: bool = False) -> float:
+        """Returns the log-density of the completed rows, less a constant. With `shift`, unknown cells may move too."""
         rows, deviations = self.rows, state.deviations(self.rows)
         if self.ridge is not None and rows.series.lags > 1:
             offsets = np.zeros_like(deviations)
@@ -49,9 +49,11 @@ class Sampler:
         density = scales + rows.n * np.linalg.slogdet(state.loadings[0])[1] - np.vdot(state.weights, squares) / 2
         counts = self._update_weights(state, squares, rng)
         if self.ridge is not None or self.periods is not None:
-            self._update_loadings(state, deviations, counts, rng, checkpoint)
+            self._update_loadings(state, deviations, counts, shift, rng, checkpoint)
         if self.ridge is not None and rows.sizes.size > 1:
             self._update_population(state, rng)
+        if shift and self.periods is not None:
+            self.periods.shift_sparse(state, rng)
         return float(density)
 
     def _update_weights(self, state: State, squares: Floats, rng: np.random.Generator) -> Floats:
@@ -97,8 +99,9 @@ class Sampler:
         return products, by_period
 
     def _update_loadings(
-        self, state: State, deviations: Floats, counts: Floats, rng: np.random.Generator, checkpoint: Checkpoint
-    ) -> None:
+        self, state: State, deviations: Floats, counts: Floats, shift: bool, rng: np.random.Generator,
+        checkpoint: Checkpoint,
+    ) -> None:  # fmt: skip
         """Draw the loadings with the period effects integrated out, and then those effects."""
         rows, periods = self.rows, self.periods
         products, by_period = self._cross_products(state, deviations, checkpoint)
@@ -122,9 +125,11 @@ class Sampler:
             _redraw(loadings, _inverse_root(products), np.sqrt(rng.chisquare(freedom)), rng)
             state.loadings[0], state.loadings[1:, rows.lagged] = loadings[: rows.p], loadings[rows.p :]
         if periods is not None:
-            white = np.einsum("kwj,jk->kw", by_wave, loadings) + rng.standard_normal(by_wave.shape[:2])
-            amplitudes = np.einsum("kwv,kw->vk", inverse_root, white)
-            state.effects = periods.waves @ amplitudes @ np.linalg.inv(state.loadings[0])
+            means = np.einsum("kwv,kw->kv", inverse_root, np.einsum("kwj,jk->kw", by_wave, loadings))
+            if shift and periods.empty.any():
+                means = periods.shift_empty(state, information, inverse_root, means, rng)
+            amplitudes = means + np.einsum("kwv,kw->kv", inverse_root, rng.standard_normal(means.shape))
+            state.effects = periods.waves @ amplitudes.T @ np.linalg.inv(state.loadings[0])
 
     def _loading_prior(self, state: State, loadings: Floats, squares: Floats, rng: np.random.Generator) -> Floats:
         """components x columns: the precision of a Cauchy prior on each loading but the component's own column.

@@ -45,7 +45,9 @@ class Rows:
         self.per_unit = np.zeros(self.p, bool)
         for shared in problem.shared:
             self.per_unit[shared.columns] = shared.by_unit
-        self.prior_precision[:, self.per_unit] /= self.sizes[self.unit, None]
+            if shared.by_unit or self.period_effects:  # Every row of a group holds a copy of the group's one prior.
+                group = shared.group[order]
+                self.prior_precision[:, shared.columns] /= np.bincount(group)[group, None]
 
     @cached_property
     def counts(self) -> Floats:
