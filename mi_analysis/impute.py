@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .data.marks import with_marks
 from .data.midata import MIData
 from .errors import check_count, read_seed
 from .model.frames import as_frame
@@ -47,6 +49,7 @@ def impute(
     max_iter: int = 1000,
     seed: int | np.random.Generator | None = None,
     n_jobs: int | None = None,
+    executor: Any = None,
     progress: str | bool | Callable[[int, int], None] = "auto",
 ) -> MIData:
     """Fill the missing cells of a table m times.
@@ -89,7 +92,7 @@ def impute(
     measurement_error : dict
         ``{"gdp": sd}``, with one sd or one per row. Those observed cells are replaced by draws of their true values.
     skip : Boolean DataFrame or dict
-        Missing cells that do not apply, and stay missing.
+        Missing cells that do not apply, and stay missing. Those that `read_data` marked are added.
     tol : float
         A chain ends when the standardised parameters change by less than this.
     max_iter : int
@@ -98,6 +101,8 @@ def impute(
         Imputation i depends on the seed and on i alone. Without one, a seed is drawn and kept as ``.seed``.
     n_jobs : int
         Threads; -1 for one per core. The default uses up to 8 on large data. It never changes the result.
+    executor : concurrent.futures.Executor or dask.distributed.Client
+        Runs the imputations in place of threads, with the same result. The data travel once to each worker.
     progress : "auto", bool or function
         ``"auto"`` shows a bar once the run has taken two seconds. A function is called with ``(done, m)``, and can
         stop the run by raising.
@@ -122,5 +127,5 @@ def impute(
         ridge=ridge, priors=priors, bounds=bounds, measurement_error=measurement_error, skip=skip, tol=tol,
         max_iter=max_iter,
     )  # fmt: skip
-    model = Model.of(frame, spec)
-    return Run(frame.copy(), model).draw(seed, range(m), n_jobs, progress)
+    model = Model.of(frame, replace(spec, skip=with_marks(frame, spec.skip)))
+    return Run(frame.copy(), model).draw(seed, range(m), n_jobs, progress, executor=executor)

@@ -7,6 +7,7 @@ import pickle
 import zlib
 from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,20 @@ import pandas as pd
 
 from . import findings
 from .data.chain import Chain
+from .data.marks import with_marks
 from .data.midata import MIData
 from .data.store import Completed, Slot, Template
-from .engines.parameters import NOTHING, PanelParameters, Parameters
+from .engines.parameters import NOTHING, Outcome, PanelParameters, Parameters
 from .errors import MIError, check_count, named, warn
+from .executors import check_executor, run_on
 from .model import tables
 from .model.columns import CARRIED
 from .model.encoding import Encoding
 from .model.frames import is_missing
 from .model.limits import check_memory
 from .model.model import Model
-from .model.problem import Product
-from .model.spec import read_skip
+from .model.problem import Problem, Product
+from .model.spec import Settings, read_skip
 from .progress import Progress
 
 _SAMPLER_TABLES = 20
@@ -55,38 +58,46 @@ class Run:
         return [finding.text for finding in (*self.findings, *about_chains)]
 
     def draw(
-        self, seed: int, indices: Sequence[int], n_jobs: int | None, progress: Any, more_links: Set[int] = frozenset()
-    ) -> MIData:
+        self, seed: int, indices: Sequence[int], n_jobs: int | None, progress: Any, more_links: Set[int] = frozenset(),
+        *, executor: Any = None,
+    ) -> MIData:  # fmt: skip
         from .engines import runner
         from .engines.dispatch import Imputer
 
         model, panel, settings = self.model, self.model.panel, self.model.spec.settings
-        n_jobs = self._threads(n_jobs, len(indices))
-        self._check_memory(len(indices), n_jobs)
+        check_executor(executor)
+        threads = self._threads(n_jobs, len(indices))
+        self._check_memory(len(indices), threads if executor is None else 1)
         encoding = Encoding(model, self.frame, model.spec)
         problem, template = encoding.problem, _template(self.frame, encoding)
         if panel is not None:
             problem = panel.extend(problem, panel.timeline(self.frame, model.spec), model.spec)
         found = findings.about_model(model) + findings.about_frame(self.frame, encoding)
 
+        def finish(index: int, o: Outcome) -> tuple[Completed, Chain]:
+            chain = Chain(seed, index, o.converged, o.ridge, o.sound, o.loglik, o.change, o.parameters)
+            return Completed(template, tuple(encoding.decode(o.draw))), chain
+
         with Progress(len(indices), progress) as report, runner.one_blas_thread():
             report(0)
-            imputer = (
-                Imputer(problem, settings, generator(seed, *_SHARED), lambda: report(0), more_links)
-                if model.p
-                else None
-            )
+            if not model.p:
+                diagnosis, results = None, runner.run_all(lambda i, _: finish(i, NOTHING), indices, 1, report)
+            elif executor is None:
+                imputer = Imputer(problem, settings, generator(seed, *_SHARED), lambda: report(0), more_links)
 
-            def task(index: int, checkpoint: Callable[[], None]) -> tuple[Completed, Chain]:
-                o = imputer.impute(generator(seed, index), checkpoint) if imputer else NOTHING
-                chain = Chain(seed, index, o.converged, o.ridge, o.sound, o.loglik, o.change, o.parameters)
-                return Completed(template, tuple(encoding.decode(o.draw))), chain
+                def task(index: int, checkpoint: Callable[[], None]) -> tuple[Completed, Chain]:
+                    return finish(index, imputer.impute(generator(seed, index), checkpoint))
 
-            completed, chains = zip(*runner.run_all(task, indices, n_jobs, report), strict=True)
+                diagnosis, results = imputer.diagnosis, runner.run_all(task, indices, threads, report)
+            else:
+                prepare = partial(_on_worker, problem, settings, seed, more_links)
+                outcomes, diagnoses = zip(*run_on(executor, prepare, indices, report, n_jobs), strict=True)
+                diagnosis, results = diagnoses[0], list(map(finish, indices, outcomes))
 
-        if imputer:
-            found += findings.about_estimate(model, imputer.diagnosis)
-        shared_ridge = imputer is not None and imputer.diagnosis.ridge > 0
+        completed, chains = zip(*results, strict=True)
+        if diagnosis is not None:
+            found += findings.about_estimate(model, diagnosis)
+        shared_ridge = diagnosis is not None and diagnosis.ridge > 0
         fresh = [finding for finding in found if finding not in self.findings]
         for finding in fresh + findings.about_chains(chains, settings, shared_ridge):
             if finding.alarming:
@@ -107,9 +118,8 @@ class Run:
         panel = model.panel
         joined = panel.join(self.frame, frame, spec) if panel and panel.links_rows else None
         priors = tuple(prior for prior in spec.priors if prior.is_column_wide)
-        encoding = Encoding(
-            model, frame, replace(spec, priors=priors, errors={}, skip=read_skip(frame, skip)), self.products
-        )
+        skipped = with_marks(frame, read_skip(frame, skip))
+        encoding = Encoding(model, frame, replace(spec, priors=priors, errors={}, skip=skipped), self.products)
         new = problem = encoding.problem
         if panel and joined:
             kept, timeline = joined
@@ -160,6 +170,23 @@ class Run:
         if n_jobs is None:
             return min(m, cores, 8) if len(self.frame) * self.model.p >= _CELLS_WORTH_THREADS else 1
         return min(m, cores if n_jobs == -1 else check_count("n_jobs (or -1 for all cores)", n_jobs))
+
+
+def _on_worker(
+    problem: Problem, settings: Settings, seed: int, links: Set[int]
+) -> Callable[[int], tuple[Outcome, Any]]:
+    """Each worker of an executor does the shared work for itself, so that only the problem has to travel."""
+    from .engines.dispatch import Imputer
+    from .engines.runner import one_blas_thread
+
+    with one_blas_thread():
+        imputer = Imputer(problem, settings, generator(seed, *_SHARED), _never, links)
+
+    def task(index: int) -> tuple[Outcome, Any]:
+        with one_blas_thread():
+            return imputer.impute(generator(seed, index), _never), imputer.diagnosis
+
+    return task
 
 
 def _never() -> None:

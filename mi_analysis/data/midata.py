@@ -28,7 +28,9 @@ class Source(Protocol):
 
     def notes(self, chains: Sequence[Chain]) -> list[str]: ...
 
-    def draw(self, seed: int, indices: Sequence[int], n_jobs: int | None, progress: Any) -> MIData: ...
+    def draw(
+        self, seed: int, indices: Sequence[int], n_jobs: int | None, progress: Any, *, executor: Any = None
+    ) -> MIData: ...
 
     def draw_new(self, frame: pd.DataFrame, chains: Sequence[Chain], skip: Any, seed: int | None) -> MIData: ...
 
@@ -206,11 +208,12 @@ class MIData(Sequence[pd.DataFrame]):
             return result.copy()
         return infer_original(frames)
 
-    def more(self, m: int, *, n_jobs: int | None = None, progress: Any = "auto") -> MIData:
+    def more(self, m: int, *, n_jobs: int | None = None, executor: Any = None, progress: Any = "auto") -> MIData:
         """These imputations and `m` further ones. Five and then ``more(5)`` equals ten at once."""
         source, seed = self._need_source("more"), self._chains[0].seed
         first = 1 + max(chain.index for chain in self._chains if chain.seed == seed)
-        return concat([self, source.draw(seed, range(first, first + check_count("m", m)), n_jobs, progress)])
+        indices = range(first, first + check_count("m", m))
+        return concat([self, source.draw(seed, indices, n_jobs, progress, executor=executor)])
 
     def impute_new(self, frame: Any, *, skip: Any = None, seed: int | None = None) -> MIData:
         """Impute rows that the model was not fitted on, each imputation from its own parameters.
