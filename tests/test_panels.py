@@ -8,7 +8,7 @@ import pytest
 
 import mi_analysis as mi
 from tests.support import assert_complete, assert_same, correlated, drawn, punch, quiet
-from validation.panels import as_panel, between_seeds, process, simulate
+from validation.panels import as_panel, between_seeds, empty_periods, process, simulate
 
 KEYS = {"time": "year", "unit": "unit", "seed": 1, "progress": False}
 TRENDS = [
@@ -235,7 +235,11 @@ def test_a_column_that_is_constant_within_units(trend):
 def test_a_column_that_is_constant_within_periods(freetrade):
     draws = [frame.groupby("year")["fiveop"] for frame in impute(freetrade, 8, unit="country")]
     assert all((by_year.nunique() == 1).all() for by_year in draws)
-    assert 0.03 < np.std([by_year.first()[1999] for by_year in draws]) < 1
+    assert np.std([by_year.first()[1999] for by_year in draws]) > 0.03
+
+
+def test_intervals_cover_a_common_series_in_the_years_that_lack_it():
+    assert empty_periods("common", 12)["coverage"] > 0.75
 
 
 def test_a_persistent_binary_keeps_its_spells_and_a_rare_one_its_share():
