@@ -52,5 +52,5 @@ def _subclass(kind: type) -> type:
 def offline(chart: Any) -> Any:
     """The same Altair chart, which now displays through `bundle`."""
     if not isinstance(chart, _Offline):
-        object.__setattr__(chart, "__class__", _subclass(type(chart)))
+        object.__setattr__(chart, "__class__", _subclass(chart.__class__))
     return chart

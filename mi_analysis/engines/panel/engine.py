@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,7 @@ from .state import Rows, State
 
 _SPARE_ROWS = 1.5  # The automatic ridge tops the sparsest column up to this many rows per coefficient.
 _MAX_SPACING = 100
+_EMPTY_SPACING = 25  # Cells in a period that no unit has trade off with their spectrum, and take this long to forget.
 _RUNAWAY = 1e6  # standard deviations
 
 
@@ -53,11 +55,12 @@ class _Chains:
         return density
 
     def finish(
-        self, sampler: Sampler, state: State, ridge: float, rng: np.random.Generator, checkpoint: Checkpoint
-    ) -> Draw:
+        self, sampler: Sampler, state: State, ridge: float, rng: np.random.Generator, checkpoint: Checkpoint,
+        exact: bool = True,
+    ) -> Draw:  # fmt: skip
         """Until now all cells were normal and unbounded."""
         rows, plan, calibrated = self.rows, self.plan, {}
-        if plan.needed:
+        if plan.needed and exact:
             hard, turns = (
                 PanelHardCells(plan, state, self.fitted, ridge, rng, checkpoint),
                 plan.turns * plan.plan.length,
@@ -98,7 +101,8 @@ class PanelEngine(_Chains):
                 self.densities.append(self.iterate(sampler, self.state, rng, checkpoint))
                 self.trace.append(self._log_variances(self.state))
             self.converged, length = _has_settled(np.array(self.trace)), 2 * length
-        self.spacing = min(max(self.spacing, len(self.densities) // 10), _MAX_SPACING)
+        empty = sampler.periods is not None and bool(sampler.periods.empty.any())
+        self.spacing = min(max(self.spacing, len(self.densities) // 10, empty * _EMPTY_SPACING), _MAX_SPACING)
         self.sampler = sampler if settings.method.bootstrap else Sampler(self.rows, None)
 
     def impute(self, rng: np.random.Generator, checkpoint: Checkpoint) -> Outcome:
@@ -109,6 +113,16 @@ class PanelEngine(_Chains):
         draw = self.finish(self.sampler, state, self.diagnosis.ridge, rng, checkpoint)
         change = np.abs(np.diff(trace, axis=0)).max(axis=1, initial=0)
         return Outcome(draw, state.parameters, self.converged, self.diagnosis.ridge, True, np.array(densities), change)
+
+    def stream(self, exact: bool, rng: np.random.Generator, checkpoint: Checkpoint) -> Iterator[Draw]:
+        """A draw from each further iteration: good for one cell's interval, but too alike to be pooled.
+
+        Unless `exact`, discrete cells and the factors of products are left as the normal model draws them.
+        """
+        state = self.state.copy()
+        while True:
+            self.iterate(self.sampler, state, rng, checkpoint)
+            yield self.finish(self.sampler, state.copy(), self.diagnosis.ridge, rng, checkpoint, exact)
 
     def _sampler(self, settings: Settings, variances: Floats) -> Sampler:
         """The prior is worth one row more than the ridge. It has uncorrelated columns but for the real relations."""
