@@ -8,7 +8,9 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
+from statsmodels.genmod.families import Binomial
 
 import mi_analysis as mi
 from mi_analysis import executors
@@ -159,3 +161,68 @@ def test_executors_that_cannot_work_are_explained(holes):
     dying = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=os._exit, initargs=(1,))
     with dying, pytest.raises(mi.MIError, match="lost its workers|takes no work"):
         mi.impute(holes, m=2, executor=dying)
+
+
+@pytest.fixture(scope="module")
+def imp():
+    rng, frame = np.random.default_rng(2), correlated(240)
+    frame = frame.assign(
+        won=1.0 * (frame["a"] + rng.normal(size=240) > 0), count=rng.negative_binomial(2, 0.4, 240),
+        grade=pd.qcut(frame["a"] + rng.normal(size=240), 3, labels=False), group=np.arange(240) % 20,
+        wait=rng.exponential(size=240),
+    )  # fmt: skip
+    frame["a"] += rng.normal(size=20)[frame["group"]]
+    return mi.impute(punch(frame, 0.1, ["b", "c"]), m=3, seed=1)
+
+
+def assert_same_results(one, other):
+    pd.testing.assert_frame_equal(one.tidy(), other.tidy(), rtol=1e-9)
+    rows = pd.DataFrame({"b": [0.0, 1.0], "c": [1.0, -1.0]})
+    pd.testing.assert_frame_equal(one.predict(rows), other.predict(rows), rtol=1e-9)
+
+
+def test_fits_equal_local_ones(executor, imp):
+    def halved(x):  # It cannot be pickled, and need not be.
+        return x / 2
+
+    model = mi.mi_ols("a ~ halved(b) + center(c)", imp)
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": "group"}}
+    local, spread = model.fit(**options), model.fit(executor=executor, **options)
+    assert_same_results(spread, local)
+    pd.testing.assert_series_equal(spread.fits[2].predict(imp[0]), local.fits[2].predict(imp[0]))
+
+
+@pytest.mark.parametrize(
+    ("name", "outcome", "options"),
+    [
+        ("wls", "a", {"weights": "wait"}), ("quantreg", "a", {}), ("logit", "won", {}), ("probit", "won", {}),
+        ("poisson", "count", {}), ("negativebinomial", "count", {}), ("glm", "a", {}), ("mnlogit", "grade", {}),
+        ("ordinal", "grade", {}), ("mixedlm", "a", {"groups": "group"}), ("gee", "a", {"groups": "group"}),
+        ("phreg", "wait", {"status": "won"}),
+    ],
+)  # fmt: skip
+def test_every_model_can_travel(remote, imp, name, outcome, options):
+    model = getattr(mi, f"mi_{name}")(f"{outcome} ~ b + c", imp, **options)
+    assert_same_results(model.fit(executor=remote), model.fit())
+
+
+def test_fits_share_one_copy_of_the_design(remote):
+    frame = punch(correlated(2000, 20), 0.02, ["b"])
+    remote.num_workers = 2
+    mi.mi_ols("a ~ " + " + ".join(frame.columns[1:]), mi.impute(frame, m=10, seed=1)).fit(executor=remote)
+    assert len(remote.sent) == 2
+    assert max(remote.sent) < 2.5 * frame.to_numpy().nbytes  # A worker's five designs would be 5 times.
+
+
+def test_a_fits_warnings_and_errors_name_the_imputation(executor, imp):
+    separated = imp.transform(lambda frame: frame.assign(won=1.0 * (frame["b"] > 0)))
+    with pytest.warns(mi.MIWarning) as caught:
+        mi.mi_glm("won ~ b", separated, family=Binomial()).fit(executor=executor)
+    assert any("separate the outcome" in str(each.message) and "0, 1, 2" in str(each.message) for each in caught)
+    with pytest.raises(mi.MIError, match=r"The fit to imputation \d failed"):
+        mi.mi_ols("a ~ b", imp).fit(executor=executor, cov_type="unheard of")
+
+
+def test_options_that_cannot_travel_are_explained(remote, imp):
+    with pytest.raises(mi.MIError, match="cannot be sent to a worker"):
+        mi.mi_logit("won ~ b", imp).fit(executor=remote, callback=lambda params: None)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -11,7 +10,6 @@ import numpy as np
 import pandas as pd
 from statsmodels.genmod.families import Binomial, NegativeBinomial, Poisson
 from statsmodels.regression.mixed_linear_model import VCSpec
-from statsmodels.tools.sm_exceptions import ConvergenceWarning, PerfectSeparationWarning
 
 from ..data.midata import MIData
 from ..errors import MIError, count, listing, named, show, suggest, warn
@@ -19,6 +17,7 @@ from ..model.frames import rows_named
 from . import congeniality, outcomes
 from .checks import aliased_terms, check_finite
 from .families import Family
+from .fitting import Job, fit_all
 from .formulas import Design, read_names
 from .results import PooledResults
 from .row_options import RowOptions
@@ -37,7 +36,9 @@ class MIModel:
         known = (*family.options, *family.row_options, "subset", "missing", "eval_env")
         if unknown := [name for name in options if name not in known]:
             advice = (
-                "It belongs in .fit()." if unknown[0] in ("cov_type", "cov_kwds", "q") else suggest(unknown[0], known)
+                "It belongs in .fit()."
+                if unknown[0] in ("cov_type", "cov_kwds", "q", "executor")
+                else suggest(unknown[0], known)
             )
             raise MIError(f"{family.model.__name__} has no option {show(unknown[0])}. {advice}")
         self.formula, self._family = formula, family
@@ -58,28 +59,24 @@ class MIModel:
         if isinstance(data, MIData):
             self._check_imputation_model(data)
 
-    def fit(self, **options: Any) -> PooledResults:
+    def fit(self, *, executor: Any = None, **options: Any) -> PooledResults:
         """Fit each imputation and pool. The options are those of the statsmodels model's own ``fit``.
 
         For robust errors, pass ``cov_type="HC1"`` or the like. For clustered errors, pass ``cov_type="cluster"`` and
         ``cov_kwds={"groups": "country"}``, with one column's name or a list of two.
+
+        `executor` is a ``concurrent.futures`` executor or a Dask client that runs the fits. Only processes make them
+        quicker: within one process, fits take turns.
         """
         if str(options.get("cov_type")).lower() == "cluster" and "groups" not in (options.get("cov_kwds") or {}):
             raise MIError("Clustered errors need the clusters: add cov_kwds={'groups': 'column name'}.")
+        each = enumerate(zip(self._models, self._reader.for_fit(options), strict=True))
+        jobs = [Job(model, own, self._samples.where(i)) for i, (model, own) in each]
         fits = []
         complaints: dict[str, list[int]] = {}
-        for i, (model, own) in enumerate(zip(self._models, self._reader.for_fit(options), strict=True)):
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                try:
-                    # Fitting leaves state in a model, which a second fit must not change under the first's results.
-                    fits.append(self._family.fit(_detached(model), own))
-                except Exception as error:  # statsmodels raises many kinds; the imputation's number must not be lost.
-                    raise MIError(
-                        f"The fit to {self._samples.where(i)} failed ({type(error).__name__}: {error}). "
-                        "Check the options of fit(), and look for separation or collinear terms."
-                    ) from error
-            for message in dict.fromkeys(filter(None, (_complaint(each, fits[-1]) for each in caught))):
+        for i, (fit, messages) in enumerate(fit_all(self._family, jobs, executor)):
+            fits.append(fit)
+            for message in messages:
                 complaints.setdefault(message, []).append(i)
         notes = [
             text + ("" if self._samples.listwise else f" ({named('imputation', where)})") + "."
@@ -197,14 +194,6 @@ class MIModel:
         self._alarm(f"{text}, so {count(lost[worst].size, 'row')} had to be dropped.")
 
 
-def _detached(model: Any) -> Any:
-    own = copy.copy(model)
-    if hasattr(own, "cov_struct"):
-        own.cov_struct = copy.copy(model.cov_struct)
-        own.cov_struct.model = own
-    return own
-
-
 def _random_effects(designs: Mapping[Any, Design], frame: pd.DataFrame, groups: np.ndarray) -> dict[str, Any]:
     """MixedLM's arguments. The design under None is that of ``re_formula``, and the others are variance components."""
     tables = {name: design.predictors(frame) for name, design in designs.items()}
@@ -224,18 +213,6 @@ def _about_parameters(fits: list[Any]) -> list[str]:
         scale = np.mean([fit.scale for fit in fits])
         return [f"Variances and covariances of the random effects are multiples of the residual variance, {scale:.4g}."]
     return []
-
-
-def _complaint(caught: warnings.WarningMessage, fit: Any) -> str | None:
-    """What to pass on. A fit that records its own convergence is reported from that, and overflow is harmless."""
-    if issubclass(caught.category, PerfectSeparationWarning):
-        return "The predictors separate the outcome, so the estimates are not finite. Remove or merge the terms that do"
-    recorded = hasattr(fit, "mle_retvals") or hasattr(fit, "converged")
-    if issubclass(caught.category, ConvergenceWarning) and not recorded:
-        return "The fit did not converge, so these results are not reliable. No fit was left out"
-    if issubclass(caught.category, ConvergenceWarning | RuntimeWarning | DeprecationWarning | FutureWarning):
-        return None
-    return f"statsmodels warned: {str(caught.message).strip().rstrip('.')}"
 
 
 def _namespace(formula: str, eval_env: Any, caller: Any) -> dict[str, Any]:
