@@ -7,18 +7,21 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 from .amelia_api import amelia
+from .convergence import rhat
 from .data.chain import Chain
 from .data.midata import MIData, concat
 from .datasets import load_dataset
 from .errors import MIError, MIWarning
 from .impute import impute
 from .mle import EMFit, fit_em
+from .model.methods import IP, EMis
 from .model.neighbours import neighbour_priors
 from .model.priors import Prior
 from .model.spec import EMB
 from .model.trend import Trend
 
 if TYPE_CHECKING:
+    from . import teaching as teaching
     from .analysis.api import (
         mi_gee,
         mi_glm,
@@ -46,8 +49,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "EMB",
+    "IP",
     "Chain",
     "EMFit",
+    "EMis",
     "JointTest",
     "MIData",
     "MIError",
@@ -83,6 +88,7 @@ __all__ = [
     "pool_mean",
     "pool_proportion",
     "pool_scalar",
+    "rhat",
     "table",
 ]
 
@@ -108,6 +114,8 @@ _PACKAGES = {
 if not TYPE_CHECKING:  # A type checker would otherwise accept any misspelt name.
 
     def __getattr__(name: str) -> Any:
+        if name == "teaching":
+            return _import_module(".teaching", __name__)
         for package, names in _PACKAGES.items():
             if name in names:
                 return getattr(_import_module(f".{package}", __name__), name)

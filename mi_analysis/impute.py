@@ -12,6 +12,7 @@ from .data.marks import with_marks
 from .data.midata import MIData
 from .errors import check_count, read_seed
 from .model.frames import as_frame
+from .model.methods import IP, EMis
 from .model.model import Model
 from .model.priors import Prior
 from .model.spec import EMB, make_spec
@@ -25,7 +26,7 @@ def impute(
     data: Any,
     m: int = 20,
     *,
-    method: str | EMB = "emb",
+    method: str | EMB | EMis | IP = "emb",
     ids: Columns = (),
     time: Hashable | None = None,
     unit: Hashable | None = None,
@@ -60,9 +61,11 @@ def impute(
         A pandas or polars frame, or a two-dimensional array. It is not modified.
     m : int
         The number of imputations.
-    method : "emb" or EMB
-        Bootstrap EM (Honaker and King 2006). A smooth trend, and a polynomial or spline by unit, are fitted by a Gibbs
-        sampler instead, since a resample of rows would break up the series.
+    method : {"emb", "ip", "emis", "ems"}, EMB, IP or EMis
+        ``"emb"`` is bootstrap EM (Honaker and King 2006). A smooth trend, and a polynomial or spline by unit, are
+        fitted by a Gibbs sampler instead, since a resample of rows would break up the series. ``"ip"`` is data
+        augmentation, and ``"emis"`` and ``"ems"`` are EM with and without importance resampling (King, Honaker, Joseph
+        and Scheve 1998). A method refuses the options that it cannot honour.
     ids : column or list of columns
         Carried along unchanged, outside the model.
     time, unit : column

@@ -15,7 +15,7 @@ DELAY = 2.0
 class Progress:
     """Call it with the number of imputations done, as often as you like."""
 
-    def __init__(self, total: int, setting: Any) -> None:
+    def __init__(self, total: int, setting: Any, title: str = "Imputing", unit: str = "imputation") -> None:
         automatic = isinstance(setting, str) and setting == "auto"
         if not (automatic or isinstance(setting, bool) or callable(setting)):
             raise MIError(f"progress must be 'auto', True, False or a function of (done, total), not {show(setting)}.")
@@ -23,6 +23,7 @@ class Progress:
         self.callback: Callable[[int, int], None] | None = setting if callable(setting) else None
         self.due = self.began + DELAY if automatic else self.began if setting is True else float("inf")
         self.bar: Any = None
+        self.title, self.unit = title, unit
         self.reported = -1
 
     def __call__(self, done: int) -> None:
@@ -36,7 +37,7 @@ class Progress:
         elif now >= self.due and done < self.total:
             from tqdm import tqdm  # The text bar works in every notebook, with or without ipywidgets.
 
-            self.bar = tqdm(total=self.total, initial=done, desc="Imputing", unit="imputation", miniters=0)
+            self.bar = tqdm(total=self.total, initial=done, desc=self.title, unit=self.unit, miniters=0)
 
     def __enter__(self) -> Progress:
         return self

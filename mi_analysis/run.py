@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from . import findings
+from .convergence import with_names
 from .data.chain import Chain
 from .data.marks import with_marks
 from .data.midata import MIData
@@ -21,6 +22,8 @@ from .data.store import Completed, Slot, Template
 from .engines.parameters import NOTHING, Outcome, PanelParameters, Parameters
 from .errors import MIError, check_count, named, warn
 from .executors import check_executor, run_on
+from .findings import Finding
+from .method_findings import about_method
 from .model import tables
 from .model.columns import CARRIED
 from .model.encoding import Encoding
@@ -54,8 +57,13 @@ class Run:
         return other.model is self.model or _fingerprint(other.model) == _fingerprint(self.model)
 
     def notes(self, chains: Sequence[Chain]) -> list[str]:
-        about_chains = findings.about_chains(chains, self.model.spec.settings, self.shared_ridge)
-        return [finding.text for finding in (*self.findings, *about_chains)]
+        return [finding.text for finding in (*self.findings, *self._about(chains))]
+
+    def _about(self, chains: Sequence[Chain]) -> list[Finding]:
+        settings = self.model.spec.settings
+        if settings.algorithm is None:
+            return findings.about_chains(chains, settings, self.shared_ridge)
+        return about_method(chains, self.model)
 
     def draw(
         self, seed: int, indices: Sequence[int], n_jobs: int | None, progress: Any, more_links: Set[int] = frozenset(),
@@ -75,7 +83,8 @@ class Run:
         found = findings.about_model(model) + findings.about_frame(self.frame, encoding)
 
         def finish(index: int, o: Outcome) -> tuple[Completed, Chain]:
-            chain = Chain(seed, index, o.converged, o.ridge, o.sound, o.loglik, o.change, o.parameters)
+            record = with_names(o.record, model, problem)
+            chain = Chain(seed, index, o.converged, o.ridge, o.sound, o.loglik, o.change, o.parameters, record)
             return Completed(template, tuple(encoding.decode(o.draw))), chain
 
         with Progress(len(indices), progress) as report, runner.one_blas_thread():
@@ -99,10 +108,10 @@ class Run:
             found += findings.about_estimate(model, diagnosis)
         shared_ridge = diagnosis is not None and diagnosis.ridge > 0
         fresh = [finding for finding in found if finding not in self.findings]
-        for finding in fresh + findings.about_chains(chains, settings, shared_ridge):
+        run = Run(self.frame, model, problem.products, tuple(found), shared_ridge)
+        for finding in fresh + run._about(chains):
             if finding.alarming:
                 warn(finding.text)
-        run = Run(self.frame, model, problem.products, tuple(found), shared_ridge)
         return MIData(self.frame, completed, chains, run)
 
     def draw_new(self, frame: pd.DataFrame, chains: Sequence[Chain], skip: Any, seed: int | None) -> MIData:

@@ -14,6 +14,7 @@ from ..errors import listing
 from ..model.frames import is_missing
 from ..model.model import Model
 from .chain import Chain
+from .mixing import Mixing
 from .store import Completed
 
 _HEADER = ("column", "treated as", "missing", "%", "observed", "imputed")
@@ -33,13 +34,16 @@ def summarise(
     ]
     if chains:
         lengths, ridges = [chain.n_iter for chain in chains], [chain.ridge for chain in chains]
-        sampled = isinstance(chains[0]._parameters, PanelParameters)
         facts += [
-            ("Method", "Gibbs sampler" if sampled else "bootstrap EM"),
+            ("Method", ", ".join(dict.fromkeys(map(_method, chains)))),
             ("Seed", listing(dict.fromkeys(chain.seed for chain in chains), 2)),
             ("Iterations", _span(lengths)),
             ("Ridge", _span(ridges) if any(ridges) else "none"),
         ]
+        if (mixing := Mixing.of(chains)) and mixing.rhat.notna().any():
+            facts.append(("Largest R-hat", f"{mixing.rhat.max():.3f}"))
+        if sizes := [round(size) for chain in chains if (size := chain.effective_sample_size)]:
+            facts.append(("Effective sample size", _span(sizes)))
     rows = []
     for j, (label, series) in enumerate(original.items()):
         column = model.by_label.get(label) if model else None
@@ -52,6 +56,12 @@ def summarise(
     header = _HEADER if model else (_HEADER[0], "dtype", *_HEADER[2:])
     legend = "The last two columns give the mean (sd), or the share of the most common observed level."
     return Summary("Multiply Imputed Data", facts, Table(header, rows, left=2), [*notes, legend])
+
+
+def _method(chain: Chain) -> str:
+    if chain._record:
+        return chain._record.method
+    return "Gibbs sampler" if isinstance(chain._parameters, PanelParameters) else "bootstrap EM"
 
 
 def _treatment(model: Model, label: Any) -> str:

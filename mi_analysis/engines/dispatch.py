@@ -25,11 +25,15 @@ class Imputer:
         self, problem: Problem, settings: Settings, rng: np.random.Generator, checkpoint: Checkpoint, links: Set[int]
     ) -> None:
         self.sharing = Sharing(problem, settings)
-        self.engine = (
-            PanelEngine(self.sharing.problem, settings, rng, checkpoint)
-            if problem.panel
-            else emb.Engine(self.sharing.problem, settings, checkpoint, links)
-        )
+        self.engine: Any
+        if problem.panel:
+            self.engine = PanelEngine(self.sharing.problem, settings, rng, checkpoint)
+        elif settings.algorithm is None:
+            self.engine = emb.Engine(self.sharing.problem, settings, checkpoint, links)
+        else:
+            from . import posterior  # It loads SciPy's optimisers, which the default method can do without.
+
+            self.engine = posterior.Engine(self.sharing.problem, settings, rng, checkpoint, links)
         self.diagnosis = self.engine.diagnosis
 
     def impute(self, rng: np.random.Generator, checkpoint: Checkpoint) -> Outcome:

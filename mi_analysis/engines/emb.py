@@ -46,8 +46,8 @@ class Engine:
             draw = sweeper.settle(parameters, 1 + self.plan.length // 4)
         else:
             parameters = Parameters(fit.normal.mean, fit.normal.cov)
-            draw = _normal_draw(self.plan, fit.normal, rng, checkpoint)
-        draw, ridge = _with_levels(self.plan, draw, rng), fit.ridge.rows if fit.ridge else 0.0
+            draw = normal_draw(self.plan, fit.normal, rng, checkpoint)
+        draw, ridge = with_levels(self.plan, draw, rng), fit.ridge.rows if fit.ridge else 0.0
         return Outcome(draw, parameters, fit.converged, ridge, sound, fit.loglik, fit.change)
 
 
@@ -62,17 +62,17 @@ class NewRows:
         if self.plan.needed:
             draw = Sweeper(self.plan, normal, rng, checkpoint).settle(parameters, _NEW_ROW_SWEEPS)
         else:
-            draw = _normal_draw(self.plan, normal, rng, checkpoint)
-        return _with_levels(self.plan, draw, rng)
+            draw = normal_draw(self.plan, normal, rng, checkpoint)
+        return with_levels(self.plan, draw, rng)
 
 
-def _normal_draw(plan: SweepPlan, normal: Normal, rng: np.random.Generator, checkpoint: Checkpoint) -> Draw:
+def normal_draw(plan: SweepPlan, normal: Normal, rng: np.random.Generator, checkpoint: Checkpoint) -> Draw:
     cells: Floats = np.empty(plan.layout.cell.size)
     cells[plan.layout.cell] = plan.layout.draw(normal.linear, rng, checkpoint)
     return Draw(cells, [block.unknown for block in plan.blocks])
 
 
-def _with_levels(plan: SweepPlan, draw: Draw, rng: np.random.Generator) -> Draw:
+def with_levels(plan: SweepPlan, draw: Draw, rng: np.random.Generator) -> Draw:
     """Uncalibrated discrete columns were treated as continuous until now."""
     if plan.blocks:
         return draw

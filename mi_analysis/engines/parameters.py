@@ -59,6 +59,25 @@ class PanelParameters:
 
 
 @dataclass(frozen=True)
+class Record:
+    """What a method other than bootstrap EM reports of one imputation."""
+
+    method: str
+    """As the summary names it."""
+    traces: Floats | None = None
+    """iterations x quantities."""
+    names: tuple[str, ...] = ()
+    """Of the traced quantities. An engine leaves them to its caller."""
+    effective_size: float | None = None
+    draws: int = 0
+    """The candidates behind `effective_size`."""
+    extra_df: float = 0.0
+    """See `augmentation.NormalPrior`."""
+    swept: bool = False
+    """Whether discrete cells, or factors of products, called for sweeps after the method's own draw."""
+
+
+@dataclass(frozen=True)
 class Outcome:
     """One imputation, with the parameters that it was drawn from and the chain that found them."""
 
@@ -70,6 +89,7 @@ class Outcome:
     """False if the resample collapsed, and no ridge was allowed."""
     loglik: Floats
     change: Floats
+    record: Record | None = None
 
 
 NOTHING = Outcome(

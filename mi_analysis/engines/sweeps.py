@@ -11,11 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from ..model.problem import Draw, Floats, Problem
+from .augmentation import Augmenter, NormalPrior
 from .em import Normal, Ridge, Sample
 from .hard import HardCells, Plan
 from .layout import Checkpoint, Layout
 from .links import Design, LinkFitter
-from .parameters import Link, Parameters
+from .parameters import Link, Links, Parameters
 
 
 class SweepPlan(Plan):
@@ -62,6 +63,26 @@ class Sweeper:
             np.mean([each.cov for each in kept], axis=0),
             {b: Link.average([each.links[b] for each in kept]) for b in designs},
         )
+
+    def augment(self, normal: Normal, designs: dict[int, Design], prior: NormalPrior) -> Parameters:
+        """Sweep while drawing the parameters afresh, the links by a Bayesian bootstrap, and return the last ones.
+
+        If no hard cell is unknown, `normal` stands as it is, and only the links are drawn.
+        """
+        links = self._draw_links(designs)
+        for _ in range(self.plan.length if self.plan.needed else 0):
+            self.hard.draw(normal, links)
+            layout = self.plan.soft_layout.given(self.x)
+            normal = Augmenter(layout, prior).step(normal, self.rng, self.checkpoint)
+            self._draw_soft(layout, normal)
+            links = self._draw_links(designs)
+        return Parameters(normal.mean, normal.cov, links)
+
+    def _draw_links(self, designs: dict[int, Design]) -> Links:
+        if not designs:
+            return {}
+        fitter = LinkFitter(list(designs.values()), self.rng.standard_exponential(len(self.x)), self.checkpoint)
+        return dict(zip(designs, fitter.fit(self.x), strict=True))
 
     def settle(self, parameters: Parameters, sweeps: int) -> Draw:
         """Sweep with the parameters fixed, and return the result."""

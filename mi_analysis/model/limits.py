@@ -14,6 +14,7 @@ MAX_STORED_VALUES = 2_000_000_000
 MAX_IMPUTATIONS = 100_000
 MAX_SMOOTH_COLUMNS = 400
 MAX_UNIT_COEFFICIENTS = 2_000
+MAX_APPROXIMATED_COLUMNS = 80
 
 
 def check_width(columns: Sequence[Column], p: int, n: int) -> None:

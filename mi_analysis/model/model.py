@@ -16,6 +16,7 @@ from .columns import CARRIED, Column, describe
 from .limits import check_width
 from .panel import PanelModel
 from .problem import Floats
+from .refusals import check_method
 from .spec import Spec
 from .terms import Term, with_lower_orders
 
@@ -56,6 +57,7 @@ class Model:
         places = {c.label: (c, range(model.first[c.label], model.first[c.label] + c.width)) for c in columns if c.width}
         model = cls(spec, columns, PanelModel.of(frame, spec, places))
         check_width(columns, model.full_width, len(frame))
+        check_method(spec, model.panel, model.full_width)
         return model
 
     @cached_property

@@ -12,10 +12,13 @@ import pandas as pd
 
 from ..errors import MIError, check_choice, check_count, is_number, show
 from .frames import find_column, find_columns, rows_named
+from .methods import IP, EMis, EMs
 from .priors import Prior, relabel
 from .problem import Bools, Floats
 from .terms import Term, read_terms
 from .trend import Trend
+
+DEFAULT_TOL, DEFAULT_MAX_ITER = 1e-4, 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,16 +50,23 @@ class EMB:
             raise MIError(f"max_ridge must be above 0, not {show(self.max_ridge)}. For no ridge, use ridge=0.")
 
 
+Algorithm = IP | EMis | EMs
+METHODS = {"emb": EMB, "emis": EMis, "ems": EMs, "ip": IP}
+
+
 @dataclass(frozen=True)
 class Settings:
     """The options that an engine reads."""
 
     method: EMB
+    """With another `algorithm`, the defaults, for the EM that it starts from."""
     ridge: float | None
     """None chooses automatically."""
     tol: float
     max_iter: int
     calibrated: bool
+    algorithm: Algorithm | None = None
+    """None for bootstrap EM."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +95,7 @@ def make_spec(
     nominal: Any = (), ordinal: Any = (), continuous: Any = (), log: Any = (), sqrt: Any = (), logit: Any = (),
     discrete: str = "calibrated", terms: Any = (), trend: Any = "auto", lags: Any = (), leads: Any = (),
     ridge: Any = "auto", priors: Any = (), bounds: Any = None, measurement_error: Any = None, skip: Any = None,
-    tol: float = 1e-4, max_iter: int = 1000,
+    tol: float = DEFAULT_TOL, max_iter: int = DEFAULT_MAX_ITER,
 ) -> Spec:  # fmt: skip
     """See `impute` for the options."""
     time = None if time is None else find_column(frame, time, "time")
@@ -119,9 +129,11 @@ def _read_trend(trend: Any, time: Hashable | None, unit: Hashable | None) -> Tre
 
 
 def _read_settings(method: Any, ridge: Any, tol: Any, max_iter: Any, discrete: Any) -> Settings:
-    if not isinstance(method, EMB):
-        check_choice("method", method, ("emb",))
-        method = EMB()
+    if not isinstance(method, EMB | Algorithm):
+        # The names are so alike that a suggestion should first try the same letters in another order.
+        check_choice("method", method, [name for name in METHODS if sorted(name) == sorted(str(method))] or [*METHODS])
+        method = METHODS[method]()
+    method, algorithm = (method, None) if isinstance(method, EMB) else (EMB(), method)
     check_choice("discrete", discrete, ("calibrated", "amelia"))
     automatic = isinstance(ridge, str) and ridge == "auto"
     if not automatic and not (is_number(ridge) and ridge >= 0):
@@ -129,7 +141,8 @@ def _read_settings(method: Any, ridge: Any, tol: Any, max_iter: Any, discrete: A
     if not is_number(tol) or tol <= 0:
         raise MIError(f"tol must be a number above 0, not {show(tol)}.")
     max_iter = check_count("max_iter", max_iter, max(1, method.min_iter))
-    return Settings(method, None if automatic else float(ridge), float(tol), max_iter, discrete == "calibrated")
+    ridge = None if automatic else float(ridge)
+    return Settings(method, ridge, float(tol), max_iter, discrete == "calibrated", algorithm)
 
 
 # Pairs of options that may name the same column; the second is the one that counts.

@@ -1,0 +1,37 @@
+"""Refuses, by name, the options that a method cannot honour."""
+
+from __future__ import annotations
+
+from ..errors import MIError
+from .limits import MAX_APPROXIMATED_COLUMNS
+from .methods import IP
+from .panel import PanelModel
+from .spec import DEFAULT_MAX_ITER, Spec
+
+
+def check_method(spec: Spec, panel: PanelModel | None, p: int) -> None:
+    """`p` counts the model's columns."""
+    algorithm = spec.settings.algorithm
+    if algorithm is None:
+        return
+    method = f"method={algorithm.name!r}"
+    if panel is not None and panel.sampled:
+        raise MIError(
+            f"{method} cannot honour {_trend_option(spec, panel)}, which needs the panel sampler. Use method='emb', or "
+            "give another trend: None, or one that all units share, such as Trend('poly', 2)."
+        )
+    if isinstance(algorithm, IP):
+        if algorithm.iterations and algorithm.iterations > spec.settings.max_iter != DEFAULT_MAX_ITER:
+            raise MIError(f"IP(iterations={algorithm.iterations}) exceeds max_iter. Give one or the other.")
+    elif p > MAX_APPROXIMATED_COLUMNS:
+        raise MIError(
+            f"{method} needs the covariance of all {p * (p + 3) // 2:,} parameters of {p:,} model columns, and the "
+            f"limit is {MAX_APPROXIMATED_COLUMNS} columns. Use method='emb', or move columns to ids=."
+        )
+
+
+def _trend_option(spec: Spec, panel: PanelModel) -> str:
+    assert panel.trend is not None
+    trend = panel.trend
+    text = f"Trend({trend.kind!r}{'' if trend.degree is None else f', {trend.degree}'}, by_unit={trend.by_unit})"
+    return f"trend='auto' (here {text})" if spec.trend == "auto" else f"trend={text}"
