@@ -1,6 +1,7 @@
 """The package as it is imported, built and installed."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -30,6 +31,9 @@ def test_the_quickstart_runs_from_a_wheel_with_nowhere_to_write(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert "mi_analysis/py.typed" in wheel.namelist()
         assert all(name.startswith("mi_analysis") for name in wheel.namelist())
+        sources = [*ROOT.glob("mi_analysis/**/*.py"), *ROOT.glob("widgets/*.*")]
+        names = {re.sub("^widgets", "mi_analysis/widgets", path.relative_to(ROOT).as_posix()) for path in sources}
+        assert names - set(wheel.namelist()) == set()
         wheel.extractall(site)
     # Permissions do not bind root, so a file stands in the place of each cache folder.
     for path in [blocked, *(module.parent / "__pycache__" for module in site.rglob("__init__.py"))]:

@@ -7,6 +7,7 @@ renderer, so our charts ask for that one, and add a picture for viewers that run
 from __future__ import annotations
 
 import base64
+import zlib
 from functools import cache
 from typing import Any
 
@@ -26,10 +27,23 @@ def bundle(chart: Any, picture: bool = True) -> tuple[dict[str, Any], dict[str, 
     if picture:
         import vl_convert
 
-        png = vl_convert.vegalite_to_png(spec, vl_version="5.20", scale=_SHARPNESS)
+        png = _repacked(vl_convert.vegalite_to_png(spec, vl_version="5.20", scale=_SHARPNESS))
         data["image/png"] = base64.b64encode(png).decode()
         metadata["image/png"] = {"width": round(int.from_bytes(png[16:20]) / _SHARPNESS)}
     return data, metadata
+
+
+def _repacked(png: bytes) -> bytes:
+    """vl-convert hardly compresses. The same pixels, deflated again, take a third of the space."""
+    chunks: dict[bytes, bytes] = {}
+    at = 8
+    while at < len(png):
+        size, kind = int.from_bytes(png[at : at + 4]), png[at + 4 : at + 8]
+        chunks[kind] = chunks.get(kind, b"") + png[at + 8 : at + 8 + size]
+        at += size + 12
+    chunks[b"IDAT"] = zlib.compress(zlib.decompress(chunks[b"IDAT"]))
+    parts = [len(body).to_bytes(4) + kind + body + zlib.crc32(kind + body).to_bytes(4) for kind, body in chunks.items()]
+    return png[:8] + b"".join(parts)
 
 
 class _Offline:

@@ -8,14 +8,13 @@ from typing import Any
 import altair as alt
 import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter1d
 
+from ..diagnostics.smoothing import bandwidth, density
 from .theme import HEIGHT, NUMBER, WIDTH, chart_of, colours, interval_tooltips, reference_line, themed
 
 Panel = tuple[str, pd.DataFrame, pd.DataFrame, float | None]
 """A title; each line's labels; its draws, estimate, conf_low, conf_high and scenario; and the value of no effect."""
 
-_BINS = 160
 _MOST_BARS = 30
 
 
@@ -48,28 +47,16 @@ def _densities(table: pd.DataFrame, title: str) -> list[Any]:
     discrete = np.unique(pooled).size <= _MOST_BARS and bool((pooled == pooled.round()).all())
     parts = []
     for _, row in table.iterrows():
-        value, height = np.unique(row["draws"], return_counts=True) if discrete else _density(row["draws"])
+        draws = row["draws"]
+        value, height = np.unique(draws, return_counts=True) if discrete else density(draws, bandwidth(draws))
         shared = row[["series", "estimate", "conf_low", "conf_high"]].to_dict()
-        parts.append(
-            pd.DataFrame({"value": value, "height": height / (len(row["draws"]) if discrete else 1), **shared})
-        )
+        parts.append(pd.DataFrame({"value": value, "height": height / (len(draws) if discrete else 1), **shared}))
     base = chart_of(pd.concat(parts)).encode(color=colours("series", table["series"]), tooltip=interval_tooltips())
     if discrete:
         x, y = alt.X("value:O", title=title, axis=alt.Axis(labelAngle=0)), alt.Y("height:Q", title="Share of draws")
         return [base.mark_bar().encode(x=x, y=y, xOffset=alt.XOffset("series:N", sort=None))]
     x, y = alt.X("value:Q", title=title, scale=alt.Scale(zero=False)), alt.Y("height:Q", title="Density", stack=None)
     return [base.mark_area(opacity=0.25).encode(x=x, y=y), base.mark_line(strokeWidth=1.5).encode(x=x, y=y)]
-
-
-def _density(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A Gaussian kernel estimate on bins, with Silverman's bandwidth."""
-    low, lower, upper, high = np.quantile(draws, [0.001, 0.25, 0.75, 0.999])
-    bandwidth = (
-        0.9 * (min(draws.std(), (upper - lower) / 1.34) or draws.std() or 1e-6 * (abs(low) + 1)) * draws.size**-0.2
-    )
-    counts, edges = np.histogram(draws, _BINS, (low - 2 * bandwidth, high + 2 * bandwidth))
-    step = edges[1] - edges[0]
-    return edges[:-1] + step / 2, gaussian_filter1d(counts / (draws.size * step), bandwidth / step, mode="constant")
 
 
 def _along(table: pd.DataFrame, axis: pd.Series, title: str) -> list[Any]:

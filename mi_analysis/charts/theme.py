@@ -23,11 +23,12 @@ NUMBER = ".4~g"
 def chart_of(frame: pd.DataFrame) -> alt.Chart:
     """The rows go into the chart as they are, past Altair's global data transformer and its row limit."""
     plain = pd.DataFrame({name: _plain(column) for name, column in frame.reset_index(drop=True).items()})
-    return alt.Chart({"values": plain.astype(object).where(plain.notna(), None).to_dict("records")})
+    # Altair copies a list at every step, and leaves a tuple alone.
+    return alt.Chart({"values": tuple(plain.astype(object).where(plain.notna(), None).to_dict("records"))})
 
 
 def _plain(column: pd.Series) -> pd.Series:
-    """Dates become milliseconds and durations days. Numbers keep seven digits of their range, so notebooks stay small."""
+    """Dates become milliseconds and durations days. Numbers keep seven digits of their range."""
     if column.dtype.kind == "M":
         return (column.dt.tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(milliseconds=1)
     if column.dtype.kind == "m":
@@ -46,10 +47,11 @@ def position(frame: pd.DataFrame, field: str, title: str | None, log: bool = Fal
     if kind == "M":
         return {"field": field, "type": "temporal", "title": title, "scale": alt.Scale(type="utc")}
     size = np.nan_to_num(frame[field].abs().max()) if kind in "iuf" else 0
-    axis = alt.Axis(format=".6~s" if size >= 1e5 else ".8~g", labelOverlap="greedy", labelSeparation=6)
+    axis = alt.Axis(format=".6~s" if size >= 1e5 else ".8~g", labelOverlap="greedy", labelSeparation=6, grid=not log)
+    scale = ({"type": "log", "nice": False, "padding": 8} if log else {"zero": False}) | scale
     return {
         "field": field, "type": "quantitative", "title": f"{title} (days)" if title and kind == "m" else title,
-        "scale": alt.Scale(**{"type": "log" if log else "linear", "zero": False, **scale}), "axis": axis,
+        "scale": alt.Scale(**scale), "axis": axis,
     }  # fmt: skip
 
 
@@ -107,17 +109,14 @@ def reference_line(channel: str, value: float) -> alt.Chart:
 
 
 def themed(chart: Any) -> Any:
-    return offline(
-        chart.configure_view(stroke=None)
-        .configure_axis(
-            gridColor="#eee",
-            tickCount=6,
-            domainColor="#999",
-            tickColor="#999",
-            titleFontWeight="normal",
-            titleFontSize=12,
-            labelFontSize=11,
-        )
-        .configure_legend(orient="bottom", titleFontWeight="normal", labelFontSize=11, columns=4, columnPadding=18)
-        .configure_title(anchor="start", fontSize=13, subtitleColor="#666", subtitleFontSize=11, offset=8)
+    lines = {"gridColor": "#eee", "domainColor": "#999", "tickColor": "#999", "tickCount": 6}
+    text = {"titleFontWeight": "normal", "labelFontSize": 11}
+    chart = chart.copy(deep=False)
+    chart.config = alt.Config(
+        view={"stroke": None},
+        axis=lines | text | {"titleFontSize": 12},
+        axisYQuantitative={"labelFlush": True},
+        legend=text | {"orient": "bottom", "columns": 5, "columnPadding": 18},
+        title={"anchor": "start", "fontSize": 13, "subtitleColor": "#666", "subtitleFontSize": 11, "offset": 8},
     )
+    return offline(chart)

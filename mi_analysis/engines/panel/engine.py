@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import MIError
 from ...model import tables
-from ...model.problem import Bools, Draw, Floats, Problem
+from ...model.problem import Bools, Draw, Floats, Ints, Problem
 from ...model.spec import Settings
 from .. import levels
 from ..em import Ridge
@@ -54,24 +54,30 @@ class _Chains:
             )
         return density
 
-    def finish(
+    def finishes(
         self, sampler: Sampler, state: State, ridge: float, rng: np.random.Generator, checkpoint: Checkpoint,
         exact: bool = True,
-    ) -> Draw:  # fmt: skip
-        """Until now all cells were normal and unbounded."""
-        rows, plan, calibrated = self.rows, self.plan, {}
+    ) -> Iterator[Draw]:  # fmt: skip
+        """Until now all cells were normal and unbounded. The first draw is an imputation; see `stream` for the rest."""
+        plan = self.plan
         if plan.needed and exact:
-            hard, turns = (
-                PanelHardCells(plan, state, self.fitted, ridge, rng, checkpoint),
-                plan.turns * plan.plan.length,
-            )
-            for done, turn in enumerate(turns, 1):
-                hard.draw(turn)
-                sampler.update(state, rng, checkpoint)
-                plan.soft_cells.draw(state, rng, checkpoint, bounded=done == len(turns))
-            calibrated = hard.codes
-        elif rows.problem.bounds is not None:
-            self.cells.draw(state, rng, checkpoint, bounded=True)
+            hard = PanelHardCells(plan, state, self.fitted, ridge, rng, checkpoint)
+            turns = plan.turns * plan.plan.length
+            while True:
+                for done, turn in enumerate(turns, 1):
+                    hard.draw(turn)
+                    sampler.update(state, rng, checkpoint)
+                    plan.soft_cells.draw(state, rng, checkpoint, bounded=done == len(turns))
+                yield self._as_draw(state, hard.codes, rng)
+                turns = plan.turns
+        while True:
+            if self.rows.problem.bounds is not None:
+                self.cells.draw(state, rng, checkpoint, bounded=True)
+            yield self._as_draw(state, {}, rng)
+            self.iterate(sampler, state, rng, checkpoint)
+
+    def _as_draw(self, state: State, calibrated: dict[int, Ints], rng: np.random.Generator) -> Draw:
+        rows = self.rows
         codes = []
         for b, block in enumerate(rows.problem.discrete):
             codes.append(calibrated.get(b, block.codes).copy())
@@ -110,7 +116,7 @@ class PanelEngine(_Chains):
         for _ in range(self.spacing):
             densities.append(self.iterate(self.sampler, state, rng, checkpoint))
             trace.append(self._log_variances(state))
-        draw = self.finish(self.sampler, state, self.diagnosis.ridge, rng, checkpoint)
+        draw = next(self.finishes(self.sampler, state, self.diagnosis.ridge, rng, checkpoint))
         change = np.abs(np.diff(trace, axis=0)).max(axis=1, initial=0)
         return Outcome(draw, state.parameters, self.converged, self.diagnosis.ridge, True, np.array(densities), change)
 
@@ -119,10 +125,7 @@ class PanelEngine(_Chains):
 
         Unless `exact`, discrete cells and the factors of products are left as the normal model draws them.
         """
-        state = self.state.copy()
-        while True:
-            self.iterate(self.sampler, state, rng, checkpoint)
-            yield self.finish(self.sampler, state.copy(), self.diagnosis.ridge, rng, checkpoint, exact)
+        return self.finishes(self.sampler, self.state.copy(), self.diagnosis.ridge, rng, checkpoint, exact)
 
     def _sampler(self, settings: Settings, variances: Floats) -> Sampler:
         """The prior is worth one row more than the ridge. It has uncorrelated columns but for the real relations."""
@@ -161,7 +164,7 @@ class NewPanelRows(_Chains):
         self.cells.draw(state, rng, checkpoint)
         for _ in range(2 * self.spacing):
             self.iterate(sampler, state, rng, checkpoint)
-        return self.finish(sampler, state, 1.0, rng, checkpoint)
+        return next(self.finishes(sampler, state, 1.0, rng, checkpoint))
 
 
 def _has_settled(trace: Floats) -> bool:

@@ -1,0 +1,129 @@
+"""Starts JupyterLab on loopback, and drives it with Chromium. Requests to any other host are refused and recorded."""
+
+import json
+import os
+import re
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+import nbformat
+from playwright.sync_api import expect, sync_playwright
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+PATIENCE = 180_000  # milliseconds. The first imputation compiles its kernels.
+SETTINGS = {
+    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+    "notebook-extension/tracker": {"windowingMode": "none"},
+}
+
+
+@contextmanager
+def jupyter(folder):
+    """Yields the server's address and token. Notebooks go into `folder`."""
+    home, token = folder / ".jupyter", secrets.token_hex(16)
+    for name, values in SETTINGS.items():
+        path = home / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(values))
+    places = [
+        "JUPYTER_CONFIG_DIR",
+        "JUPYTER_DATA_DIR",
+        "JUPYTER_RUNTIME_DIR",
+        "JUPYTERLAB_WORKSPACES_DIR",
+        "IPYTHONDIR",
+    ]
+    environment = os.environ | {name: str(home / name) for name in places}
+    environment |= {"JUPYTERLAB_SETTINGS_DIR": str(home / "settings"), "JUPYTER_TOKEN": token}
+    command = [
+        sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate", "--LabApp.extension_manager=readonly",
+    ]  # fmt: skip
+    with (home / "log").open("w") as log:
+        server = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
+        try:
+            deadline = time.monotonic() + PATIENCE / 1000
+            while "is running at" not in (home / "log").read_text():
+                assert server.poll() is None, (home / "log").read_text()
+                assert time.monotonic() < deadline, "JupyterLab did not start"
+                time.sleep(0.2)
+            info = json.loads(next((home / "JUPYTER_RUNTIME_DIR").glob("jpserver-*.json")).read_text())
+            yield f"http://127.0.0.1:{info['port']}", token
+        finally:
+            server.terminate()
+            server.wait(60)
+
+
+@contextmanager
+def browser():
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=CHROMIUM)
+        try:
+            yield chromium
+        finally:
+            chromium.close()
+
+
+def write_notebook(path, *sources):
+    cells = [nbformat.v4.new_code_cell(source) for source in sources]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
+
+
+class Notebook:
+    """One open page. `errors` collects console errors, uncaught exceptions and requests that leave the machine."""
+
+    def __init__(self, chromium, server, name, app="lab", scale=1):
+        (address, token), self.errors = server, []
+        self.page = page = chromium.new_page(viewport={"width": 1400, "height": 1700}, device_scale_factor=scale)
+        page.set_default_timeout(PATIENCE)
+        page.on("console", lambda m: self.errors.append(f"{m.text} {m.location}") if m.type == "error" else None)
+        page.on("pageerror", lambda error: self.errors.append(str(error)))
+        page.route(lambda url: urlsplit(url).hostname not in ("127.0.0.1", None), self._refuse)
+        path = f"lab/workspaces/{secrets.token_hex(4)}/tree" if app == "lab" else "notebooks"
+        page.goto(f"{address}/{path}/{name}?token={token}")
+        self.cells = page.locator(".jp-Notebook .jp-CodeCell")
+
+    def _refuse(self, route):
+        self.errors.append(f"A request went to {route.request.url}")
+        route.abort()
+
+    def run(self, i):
+        """Run the cell, and return its output area."""
+        expect(self.page.locator(".jp-Toolbar-kernelName")).to_contain_text("Python")
+        self.page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for(state="attached")
+        cell = self.cells.nth(i)
+        cell.locator(".cm-content").click()
+        self.page.keyboard.press("Control+Enter")
+        expect(cell.locator(".jp-InputPrompt")).to_have_text(re.compile(r"\[\d+\]"))
+        return cell.locator(".jp-Cell-outputArea")
+
+    def tab(self, title):
+        self.page.locator(".mi-panel .lm-TabBar-tabLabel", has_text=title).click()
+
+    def field(self, label):
+        return self.page.locator(".mi-panel").first.get_by_label(label, exact=True).locator("visible=true")
+
+    def choose(self, label, option):
+        self.field(label).select_option(value=option)
+
+    def type(self, field, text):
+        field.fill(text)
+        field.press("Tab")
+
+    def press(self, text):
+        self.page.locator(".mi-panel button:visible").get_by_text(text, exact=True).click()
+
+    def chart(self, text, mark):
+        """Wait for a chart that shows this text, with marks of this kind."""
+        chart = self.page.locator(".vega-embed svg.marks:visible", has_text=text)
+        expect(chart.locator(f"g.role-mark.mark-{mark} > *").first).to_be_attached()
+        return chart
+
+    def nudge(self, slider, key="ArrowRight"):
+        slider.locator(".noUi-handle").press(key)

@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import mi_analysis as mi
+from tests.support import correlated, punch, quiet
+from validation.panels import simulate
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_normal_data_are_covered_and_not_flagged(seed):
+    data = punch(correlated(3000, seed=seed), 0.2)
+    result = mi.overimpute(mi.impute(data, 10, seed=seed), "b")
+    assert 0.88 <= result.coverage <= 0.92
+    assert result.problems == ()
+    assert result.data["observed"].equals(data["b"][result.data.index].rename("observed"))
+
+
+def test_intervals_match_the_closed_form_and_widen_with_the_rows_missingness():
+    data = punch(correlated(5000, p=2, rho=0.8), 0.3)
+    table = mi.overimpute(mi.impute(data, 10, seed=1), "b", level=0.8).data
+    widths = (table["conf_high"] - table["conf_low"]).groupby(table["row_missing"]).mean()
+    assert widths.tolist() == pytest.approx(2 * stats.norm.ppf(0.9) * np.array([0.6, 1]), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "words", "remedy"),
+    [
+        (lambda d: np.exp(d["b"]), "skewed", {"log": "b"}),
+        (lambda d: 2 * d["a"] + d["a"] ** 2 + d["b"], "bend", {"terms": "I(a**2)"}),
+    ],
+)
+def test_a_wrong_model_is_flagged_until_it_is_mended(wrong, words, remedy):
+    data = punch(correlated(1500).assign(b=wrong), 0.2, ["b"])
+    assert words in " ".join(mi.overimpute(mi.impute(data, 10, seed=1), "b").problems)
+    assert mi.overimpute(mi.impute(data, 10, seed=1, **remedy), "b").problems == ()
+
+
+def test_bounds_and_priors_reach_the_hidden_cells(holes):
+    table = mi.overimpute(mi.impute(holes, 5, bounds={"b": (0, 1)}, seed=1), "b").data
+    assert 0 < table["conf_low"].min() < table["conf_high"].max() < 1
+    prior = mi.Prior("b", 5, 0.01, rows=holes["a"] > 0)
+    result = mi.overimpute(mi.impute(holes, 5, priors=prior, seed=1), "b")
+    assert ((result.data["estimate"] - 5).abs() < 0.1).equals((holes["a"] > 0)[result.data.index].rename("estimate"))
+    assert "too narrow" in result.problems[0]
+
+
+def test_a_prior_on_another_cell_of_the_row_informs_the_draw():
+    data = punch(correlated(400, p=2, rho=0.9), 0.2, ["a"])
+    row = data.index[data["a"].isna()][0]
+    imp = mi.impute(data, 5, priors=mi.Prior("a", 3, 0.01, rows=[row]), seed=1)
+    assert mi.overimpute(imp, "b").data.loc[row, "estimate"] == pytest.approx(2.7, abs=0.35)
+
+
+def test_measurement_error_is_added_back():
+    data = correlated(2000, rho=0.8)
+    data["b"] += np.random.default_rng(5).normal(0, 0.7, 2000)
+    assert 0.88 < mi.overimpute(mi.impute(data, 5, measurement_error={"b": 0.7}, seed=1), "b").coverage < 0.92
+
+
+@pytest.mark.parametrize("share", [0, 0.2])
+def test_categories_are_calibrated(share):
+    data = correlated(2000)
+    data["b"] = pd.cut(data["b"], [-9, 0, 1, 9], labels=["low", "mid", "high"])
+    result = mi.overimpute(mi.impute(punch(punch(data, share, ["b"]), 0.1, ["c"], 2), 5, seed=1), "b")
+    assert 0.87 < result.coverage < 0.93
+    assert result.problems == ()
+    assert np.average((result.data["predicted"] - result.data["observed"]).abs(), weights=result.data["cells"]) < 0.05
+
+
+def test_amelias_draws_of_a_rare_category_are_flagged():
+    data = punch(correlated(3000, rho=0.7).assign(b=lambda d: 1.0 * (d["b"] > 1.6)), 0.2, ["b"])
+    assert "is drawn for" in mi.overimpute(mi.impute(data, 5, discrete="amelia", seed=1), "b").problems[0]
+
+
+@pytest.mark.parametrize("options", [{}, {"trend": None, "lags": "y", "leads": "y"}])
+def test_a_panel_uses_the_neighbours_but_not_the_cell(options):
+    data = punch(simulate("random walk", 0, units=12), 0.05, ["y"])
+    result = mi.overimpute(mi.impute(data, 2, time="year", unit="unit", seed=1, **options), "y")
+    assert 0.84 < result.coverage < 0.96
+    assert 0.4 < (result.data["estimate"] - result.data["observed"]).std() < 1.2
+
+
+def test_a_units_one_value_is_hidden_in_all_its_rows():
+    data = simulate("noise", 0, units=40, years=4)
+    data["size"] = np.random.default_rng(0).standard_normal(40)[data["unit"]]
+    with quiet():
+        table = mi.overimpute(mi.impute(punch(data, 0.1, ["y"]), 2, unit="unit", ids="year", seed=1), "size").data
+    assert len(table) == 40
+    assert (table["conf_high"] - table["conf_low"]).min() > 1
+
+
+def test_what_cannot_be_checked_is_refused(holes):
+    imp = mi.impute(holes, 2, ids="a", seed=1)
+    for call, words in [
+        (lambda: mi.overimpute(imp, "a"), "'a' is outside the model"), (lambda: mi.overimpute(imp, "bb"), "mean 'b'"),
+        (lambda: mi.overimpute(holes, "b"), "Impute the data first"), (lambda: mi.overimpute(imp, "b", 90), "between"),
+        (lambda: mi.overimpute(imp.transform(lambda d: d), "b"), "needs the imputation model"),
+    ]:  # fmt: skip
+        with pytest.raises(mi.MIError, match=words):
+            call()
