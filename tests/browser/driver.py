@@ -83,7 +83,7 @@ class Notebook:
         self.page = page = chromium.new_page(viewport={"width": 1400, "height": 1700}, device_scale_factor=scale)
         page.set_default_timeout(PATIENCE)
         page.on("console", lambda m: self.errors.append(f"{m.text} {m.location}") if m.type == "error" else None)
-        page.on("pageerror", lambda error: self.errors.append(str(error)))
+        page.on("pageerror", lambda error: self.errors.append(error.stack or error.message))
         page.route(lambda url: urlsplit(url).hostname not in ("127.0.0.1", None), self._refuse)
         path = f"lab/workspaces/{secrets.token_hex(4)}/tree" if app == "lab" else "notebooks"
         page.goto(f"{address}/{path}/{name}?token={token}")
@@ -127,3 +127,9 @@ class Notebook:
 
     def nudge(self, slider, key="ArrowRight"):
         slider.locator(".noUi-handle").press(key)
+
+    def slide(self, slider, share):
+        """Click at that share of the track's length."""
+        track = slider.locator(".noUi-base")
+        box = track.bounding_box()
+        self.page.mouse.click(box["x"] + share * box["width"], box["y"] + box["height"] / 2)

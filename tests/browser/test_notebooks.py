@@ -132,14 +132,14 @@ def test_the_lab_in_notebook_7(opened, folder):
     notebook = opened("lab.ipynb", "notebook")
     notebook.run(0)
     points = notebook.chart("The sample", "symbol").locator('g.role-mark.mark-symbol path[fill="#D55E00"]')
-    before = points.count()
-    assert 60 < before < 100
-    notebook.nudge(notebook.page.locator(".mi-panel .widget-slider").first)
-    expect(points.nth(before)).to_be_attached()
+    assert 60 < points.count() < 100
+    notebook.slide(notebook.page.locator(".mi-panel .widget-slider").first, 0.9)
+    expect(points.nth(110)).to_be_attached()
     notebook.press("MNAR")
     notebook.choose("Fill by", "Mean")
     notebook.chart("Filled by: Mean", "rule")
-    assert notebook.errors == []
+    # Notebook 7 raises this one itself while it loads its settings, also in a notebook that never imports us.
+    assert [error for error in notebook.errors if not re.search(r"'schema'\)\s+at \S+/notebook_core", error)] == []
 
 
 def test_a_saved_notebook_shows_ten_charts_with_no_kernel(opened, folder):
