@@ -34,7 +34,7 @@ def check_executor(executor: Any) -> None:
 
 def in_this_process(executor: Any) -> bool:
     """Whether tasks run here, so that nothing need be pickled."""
-    return executor is None or type(executor).submit is ThreadPoolExecutor.submit
+    return executor is None or getattr(type(executor), "submit", None) is ThreadPoolExecutor.submit
 
 
 def run_on(

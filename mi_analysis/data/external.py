@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,19 @@ from ..model.frames import is_missing
 from .store import differs, same_labels
 
 
-def check_completions(frames: Sequence[pd.DataFrame], original: pd.DataFrame | None) -> None:
-    """The frames must share their labels, and keep the original's observed cells up to a file format's rounding."""
-    model, name = (frames[0], "frames[0]") if original is None else (original, "the original")
-    for i, frame in enumerate(frames):
+def check_completions(frames: Mapping[str, pd.DataFrame], original: pd.DataFrame | None, without: str) -> None:
+    """The frames must share their labels, and keep the original's observed cells up to a file format's rounding.
+
+    The keys name the frames in messages, and `without` says how the user can do without the original.
+    """
+    name, model = next(iter(frames.items())) if original is None else ("the original", original)
+    for which, frame in frames.items():
         if not frame.columns.equals(model.columns):
             odd = listing(frame.columns.symmetric_difference(model.columns, sort=False)) or "their order differs"
-            raise MIError(f"frames[{i}] has other columns than {name} ({odd}). Give all the same columns.")
+            raise MIError(f"{which} has other columns than {name} ({odd}). Give all the same columns.")
         if not frame.index.equals(model.index):
             raise MIError(
-                f"frames[{i}] has another index than {name} ({len(frame):,} rows against {len(model):,}). "
+                f"{which} has another index than {name} ({len(frame):,} rows against {len(model):,}). "
                 "Give all the same rows in the same order; if only the labels differ, use reset_index(drop=True)."
             )
         if original is None:
@@ -34,11 +37,9 @@ def check_completions(frames: Sequence[pd.DataFrame], original: pd.DataFrame | N
             if changed.any():
                 row = int(np.argmax(changed))
                 raise MIError(
-                    f"frames[{i}] has {show(new.iloc[row])} in column {show(label)}, row {show(frame.index[row])}, "
-                    "where "
+                    f"{which} has {show(new.iloc[row])} in column {show(label)}, row {show(frame.index[row])}, where "
                     f"the original has {show(old.iloc[row])}. Check that the rows are in the same order or, if "
-                    "observed "
-                    "cells were overimputed, leave out original=."
+                    f"observed cells were overimputed, {without}."
                 )
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, Protocol, overload
+import os
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, overload
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,12 @@ from ..model.frames import as_frame, is_missing
 from ..model.model import Model
 from .chain import Chain
 from .external import check_completions, infer_original
+from .stacked import split
 from .store import Completed, compress, differs, same_labels
 from .summary import summarise
+
+if TYPE_CHECKING:
+    from ..io.exporting import Export
 
 
 class Source(Protocol):
@@ -41,7 +46,7 @@ class MIData(Sequence[pd.DataFrame]):
     ``imp[i]`` builds the i-th completed DataFrame, counting from 0, with the original index, column order and observed
     cells. It is a fresh copy each time, so changing it changes nothing here: use `transform`. A slice gives an MIData.
 
-    Make one with `impute` or `MIData.from_frames`.
+    Make one with `impute`, `load`, `MIData.from_frames` or `MIData.from_long`.
     """
 
     def __init__(
@@ -64,8 +69,37 @@ class MIData(Sequence[pd.DataFrame]):
         if not listed:
             raise MIError("frames is empty. Give one completed DataFrame for each imputation.")
         incomplete = None if original is None else as_frame(original, "original").copy()
-        check_completions(listed, incomplete)
+        check_completions({f"frames[{i}]": frame for i, frame in enumerate(listed)}, incomplete, "leave out original=")
         return cls(infer_original(listed) if incomplete is None else incomplete, compress(listed))
+
+    @classmethod
+    def from_long(cls, data: Any, *, imputation: Hashable | None = None, id: Hashable | None = None) -> MIData:
+        """Read imputations that are stacked, as by `export`, `long`, R's mice, Stata's flong and mlong, or SPSS.
+
+        Parameters
+        ----------
+        data : DataFrame or path
+            A file is read as `read_data` reads it. To give that options, call it yourself.
+        imputation : column, optional
+            Numbers the imputations from 1, with 0 for the incomplete original, which may be absent. By default it is
+            ``.imp``, ``mi_m``, ``_mi_m``, ``_mj`` or ``Imputation_``.
+        id : column, optional
+            Says which row is which, and becomes the index. By default it is the one that goes with `imputation`.
+            Without one, rows are matched by their order. A file's ids 1 to n become 0 to n - 1.
+        """
+        from_file = isinstance(data, str | os.PathLike)
+        if from_file:
+            from ..io.read import read_stacked
+
+            data = read_stacked(data)
+        blocks = split(as_frame(data), imputation, id)
+        for block in blocks.values() if from_file and id is None else ():
+            if block.index.equals(pd.RangeIndex(1, len(block) + 1)):
+                block.index = pd.RangeIndex(len(block))
+        original, frames = blocks.pop(0, None), list(blocks.values())
+        remedy = "leave out block 0. If block 0 is an imputation too, add 1 to the numbers"
+        check_completions({f"Block {number}": block for number, block in blocks.items()}, original, remedy)
+        return cls(infer_original(frames) if original is None else original, compress(frames))
 
     def __len__(self) -> int:
         return len(self._completed)
@@ -142,6 +176,12 @@ class MIData(Sequence[pd.DataFrame]):
         """What was missing, how each column was treated, and how the chains ended. Shows as text or HTML."""
         model = self._source.model if self._source else None
         return summarise(self._original, self._completed, self._chains, model, self.notes)
+
+    def plot(self) -> Any:
+        """An overview of the imputations as a chart."""
+        from ..diagnostics import overview
+
+        return overview(self)
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -224,6 +264,37 @@ class MIData(Sequence[pd.DataFrame]):
         Without a `seed`, the draws depend on the run's seed and on the new rows.
         """
         return self._need_source("impute_new").draw_new(as_frame(frame, "frame").copy(), self._chains, skip, seed)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the data, imputations, options, seed and model to one file, for `load`.
+
+        The usual extension is ``.mi``. A file of that name is replaced, once the new one is whole.
+        """
+        from ..io.saved import save
+
+        save(self, path)
+
+    def export(self, path: str | os.PathLike[str], *, stacked: bool = True, overwrite: bool = False) -> Export:
+        """Write the imputations for another program, with their labels.
+
+        Parameters
+        ----------
+        path : str or Path
+            Its extension gives the format: ``.dta`` for Stata's ``mi import flong``, ``.sav`` for SPSS, and ``.rds``,
+            ``.csv``, ``.tsv``, ``.xlsx`` or ``.parquet`` for R's ``mice::as.mids``.
+        stacked : bool
+            One file with the original and all imputations or, if false, a file for each: ``name_1.csv`` and so on.
+        overwrite : bool
+            Whether files that exist may be replaced.
+
+        Returns
+        -------
+        Export
+            With ``.paths``, ``.code`` (the lines that load the file there), ``.renamed`` and ``.notes``.
+        """
+        from ..io.exporting import export
+
+        return export(self, path, stacked, overwrite)
 
     def _only(self, labels: Iterable[Any]) -> Iterator[pd.DataFrame]:
         """The completed frames with just these columns, which is quicker than building them whole."""
