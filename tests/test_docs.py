@@ -6,6 +6,7 @@ import re
 
 import pytest
 
+from docs import reference
 from tests.support import ROOT, quiet
 
 PAGES = [
@@ -26,3 +27,17 @@ def test_a_pages_examples_run(page):
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(importlib.import_module(f"mi_analysis.{module}"))
     assert attempted > failed == 0
+
+
+def test_the_api_reference_is_current():
+    assert reference.PAGE.read_text("utf-8") == reference.page(), "Run python -m docs.reference"
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("tutorials/*.ipynb")]:
+        for path, anchor in re.findall(r"\]\((?!http)([\w./-]+)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+            target = page.parent / path
+            assert target.exists(), f"{page.name} links to {path}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], page

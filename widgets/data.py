@@ -39,14 +39,14 @@ class DataPanel(Panel):
         self.load_example, self.load_path = parts.button("Load example"), parts.button("Load file")
         self.path = w.Text(description="File", placeholder="survey.dta, data/trade.csv, ...")
         self.upload = w.FileUpload(description="Upload", layout={"width": "120px"})
-        self.read_options = w.Text(description="Options", placeholder='if asked for, as in sep=";"')
+        self.read_options = w.Text(description="Options", placeholder="such as missing=[-9, 99]")
         self.message, self.size, self.preview, self.view = Message(), parts.heading(""), w.HTML(), ChartView()
         self.on(self.load_example, lambda: self.load(self.example.value), self.message)
         self.on(self.load_path, self._load_path, self.message)
         self.on(self.upload, self._take_upload, self.message)
         self.lay_out(
             parts.row(self.example, self.load_example), parts.row(self.path, self.load_path, self.upload),
-            parts.row(self.read_options), self.message, self.size, self.preview, self.trouble, self.view,
+            parts.row(self.read_options, parts.hint('Those of read_data: missing=, not_applicable=, sep=, ...')), self.message, self.size, self.preview, self.trouble, self.view,
         )  # fmt: skip
 
     def load(self, source: Any, **read_options: Any) -> None:

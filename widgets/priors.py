@@ -11,9 +11,10 @@ import pandas as pd
 
 import mi_analysis as mi
 from mi_analysis.diagnostics import prior_effect
+from mi_analysis.diagnostics.prior_effect import in_words
 from mi_analysis.diagnostics.variables import as_text
 
-from . import parts, script
+from . import parts
 from .panel import Panel
 from .parts import ChartView, Message
 from .preview import Baseline
@@ -175,7 +176,9 @@ class PriorsPanel(Panel):
                 self._suggest()
             self._sync_cells()
             self._sync_ridge()
-            parts.offer(self.listed, [(_describe(prior), i) for i, prior in enumerate(self.priors)])
+            parts.offer(
+                self.listed, [("{}, {}: {}".format(*in_words(prior)), i) for i, prior in enumerate(self.priors)]
+            )
             self.add_button.disabled, self.remove_button.disabled = self.column.index is None, not self.priors
         return event == "options"
 
@@ -201,15 +204,3 @@ def _choices(everything: str, values: pd.Series) -> list[tuple[str, Any]]:
 
 def _cells(prior: mi.Prior) -> mi.Prior:
     return replace(prior, mean=0, sd=1, interval=None)
-
-
-def _describe(prior: mi.Prior) -> str:
-    places = [
-        each for part in (prior.unit, prior.time, prior.rows) for each in (part if isinstance(part, list) else [part])
-    ]
-    where = ", ".join(as_text(each) for each in places if each is not None) or "all missing cells"
-    if prior.interval is None:
-        belief = f"mean {prior.mean:g}, sd {prior.sd:g}"
-    else:
-        belief = f"{prior.interval[0]:g} to {prior.interval[1]:g}, {100 * script.confidence_of(prior):g}% sure"
-    return f"{prior.column}, {'row ' * (prior.rows is not None)}{where}: {belief}"

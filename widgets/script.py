@@ -9,13 +9,13 @@ import json
 import keyword
 import math
 from collections.abc import Mapping
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import mi_analysis as mi
+from mi_analysis.diagnostics.prior_effect import confidence_of
 
 _WIDTH = 88
 
@@ -74,11 +74,6 @@ def _options_object(value: Any) -> str:
             named |= bool(field.kw_only) or isinstance(item, bool)
             arguments.append(f"{field.name}=" * named + literal(item))
     return f"mi.{type(value).__name__}({', '.join(arguments)})"
-
-
-def confidence_of(prior: mi.Prior) -> float:
-    assert prior.interval is not None
-    return round(2 * NormalDist().cdf((prior.interval[1] - prior.interval[0]) / 2 / prior.sd) - 1, 10)
 
 
 def _prior(prior: mi.Prior) -> str:

@@ -18,9 +18,13 @@ _SCHEMA = "https://vega.github.io/schema/vega-lite/v5.json"  # A name only. It i
 _SHARPNESS = 1.5
 
 
+def specification(chart: Any) -> dict[str, Any]:
+    return chart.to_dict(validate=False) | {"$schema": _SCHEMA}
+
+
 def bundle(chart: Any, picture: bool = True) -> tuple[dict[str, Any], dict[str, Any]]:
     """The data and metadata of a notebook output."""
-    spec = chart.to_dict(validate=False) | {"$schema": _SCHEMA}
+    spec = specification(chart)
     data: dict[str, Any] = {VEGA_LITE: spec, "text/plain": "<Altair chart>"}
     actions = {"export": True, "source": False, "compiled": False, "editor": False}
     metadata: dict[str, Any] = {VEGA_LITE: {"embed_options": {"renderer": "svg", "actions": actions}}}

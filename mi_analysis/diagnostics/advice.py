@@ -18,8 +18,8 @@ from ..errors import count, listing, show
 from ..model.frames import find_columns
 from ..model.problem import Floats
 from ..run import Run
-from .dispersion import disperse
-from .overimputation import overimpute
+from .dispersion import Dispersion, disperse
+from .overimputation import Overimputation, overimpute
 from .variables import Variable, imputed_cells, most_imputed, need_imputations, present
 
 _OVERIMPUTED, _IMPUTATIONS = 4, 20
@@ -74,7 +74,12 @@ def diagnose(imp: MIData, columns: Any = None) -> Advice:
     runs `overimpute` on `columns`: by default, the four with most imputed cells. No check of the data can show that
     they are missing at random.
     """
-    counts, frame = most_imputed(need_imputations(imp, "diagnose")), imp._original
+    return advise(need_imputations(imp, "diagnose"), columns)[0]
+
+
+def advise(imp: MIData, columns: Any) -> tuple[Advice, Dispersion | None, dict[Any, Overimputation]]:
+    """With the checks that it ran."""
+    counts, frame, dispersion, overimputed = most_imputed(imp), imp._original, None, {}
     named, items = find_columns(frame, columns, "columns"), list(_about_the_run(imp))
     candidates = []
     for label in counts.index:
@@ -85,16 +90,19 @@ def diagnose(imp: MIData, columns: Any = None) -> Advice:
         items += _about_a_column(variable, observed, present(draws), rows.size, imp._source is not None)
     checked = f"Checked: the run, and the imputed values of {count(len(counts), 'column')}"
     if imp._source is not None and (candidates or named):
-        items += [("problem", None, text) for text in disperse(imp).problems]
+        dispersion = disperse(imp)
+        items += [("problem", None, text) for text in dispersion.problems]
         for label in (chosen := named or candidates[:_OVERIMPUTED]):
-            found = " ".join(overimpute(imp, label).problems)
+            overimputed[label] = overimpute(imp, label)
+            found = " ".join(overimputed[label].problems)
             items += [("problem", label, f"Hiding and imputing observed values of {show(label)}: {found}")] * bool(
                 found
             )
         checked += f"; overdispersed starts; and overimputation of {listing(chosen, 8)}"
     data = pd.DataFrame(items, columns=["severity", "column", "text"], dtype=object)
     end = ". No check can show that cells are missing at random: that rests on how the data came about."
-    return Advice(data.sort_values("severity", ascending=False, kind="stable", ignore_index=True), checked + end)
+    data = data.sort_values("severity", ascending=False, kind="stable", ignore_index=True)
+    return Advice(data, checked + end), dispersion, overimputed
 
 
 def _about_the_run(imp: MIData) -> Iterator[Item]:

@@ -12,10 +12,10 @@ from ..charts.figure import Figure
 from ..data.midata import MIData
 from ..errors import MIError, count, show
 from ..model import beliefs
-from ..model.priors import Prior, assign, on_model_scale
+from ..model.priors import Positions, Prior, assign, on_model_scale
 from ..model.problem import Floats
 from .subsets import fillable
-from .variables import Variable, imputed_cells, need_model
+from .variables import Variable, as_text, imputed_cells, need_model
 
 _CELLS, _POINTS, _IMPUTATIONS = 200, 120, 500
 
@@ -83,3 +83,25 @@ def _mixture(variable: Variable, means: Floats, sds: Floats, limits: tuple[float
     values = scale.inverse(grid)
     with np.errstate(divide="ignore", invalid="ignore"):
         return pd.DataFrame({"value": variable.restore(values), "density": height * scale.slope(values)})
+
+
+def confidence_of(prior: Prior) -> float:
+    """That of a prior made from a range."""
+    assert prior.interval is not None
+    return round(2 * float(stats.norm.cdf((prior.interval[1] - prior.interval[0]) / 2 / prior.sd)) - 1, 10)
+
+
+def in_words(prior: Prior) -> tuple[str, str, str]:
+    """The column, the cells and the belief."""
+    rows = [row + 1 for row in prior.rows.rows] if isinstance(prior.rows, Positions) else prior.rows
+    parts = [part for part in (prior.unit, prior.time, rows) if part is not None]
+    places = [each for part in parts for each in (part if isinstance(part, list | pd.Series) else [part])]
+    if rows is not None and all(isinstance(each, bool | np.bool_) for each in places):
+        cells = f"the missing cells among {count(sum(places), 'marked row')}"
+    else:
+        cells = "row " * (rows is not None) + ", ".join(map(as_text, places[:8])) + ", …" * (len(places) > 8)
+    if prior.interval is None:
+        belief = f"mean {prior.mean:g}, sd {prior.sd:g}"
+    else:
+        belief = f"{prior.interval[0]:g} to {prior.interval[1]:g}, {100 * confidence_of(prior):g}% sure"
+    return str(prior.column), cells or "all missing cells", belief

@@ -1,0 +1,89 @@
+"""A draft of the methods paragraph, from what the run really did."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..analysis.results import PooledResults
+from ..data.midata import MIData
+from ..errors import count
+from ..findings import trend_text
+from ..model.model import Model
+
+_METHODS = {
+    "emb": "a multivariate normal model, fitted by EM to a bootstrap resample for each imputation (Honaker and King 2006)",
+    "emis": "a multivariate normal model, fitted by EM with importance resampling (King et al. 1998)",
+    "ems": "a multivariate normal model, with parameters drawn from the EM estimate's asymptotic distribution",
+    "ip": "a multivariate normal model, fitted by data augmentation with one chain for each imputation",
+    "chained": "chained equations, with one chain for each imputation",
+}
+_SCALES = {"log": "a log", "sqrt": "a square-root", "logit": "a logit"}
+
+
+def _and(labels: Iterable[Any]) -> str:
+    names = [str(label) for label in labels]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def methods_paragraph(imp: MIData, results: Sequence[PooledResults]) -> str:
+    missing = imp.missing
+    shares, incomplete = missing.mean(), int(missing.any(axis=1).sum())
+    sentences = [f"The data have {count(len(missing), 'row')}, of which {incomplete:,} ({incomplete / len(missing):.0%}) lack at least one value."]
+    if incomplete:
+        sentences.append(f"The variable with most missing values is {shares.idxmax()} ({shares.max():.0%}).")
+    if (model := imp._model) is None:
+        sentences.append(f"We used {count(imp.m, 'imputation')}. [Say how they were made.]")
+    else:
+        sentences += _about_the_model(imp, model)
+    if pooled := [each for each in results if each.m > 1]:
+        sentences.append(
+            "We fitted each model to every completed data set, and combined the estimates by Rubin's rules with "
+            "Barnard-Rubin degrees of freedom. The largest fraction of missing information was "
+            f"{max(np.nanmax(each.fmi) for each in pooled):.2f}."
+        )
+    return " ".join(sentences)
+
+
+def _about_the_model(imp: MIData, model: Model) -> list[str]:
+    spec, panel = model.spec, model.panel
+    name = spec.settings.algorithm.name if spec.settings.algorithm else "emb"
+    method = "a multivariate panel model, fitted by Gibbs sampling" if panel and panel.sampled else _METHODS[name]
+    if name == "emb" and not spec.settings.method.bootstrap:
+        method = "a multivariate normal model with fixed parameters, which understates the uncertainty"
+    columns = [column for column in model.columns if column.width]
+    found = [
+        f"We made {count(imp.m, 'imputation')} with mi_analysis {__version__}, from {method}. This takes the values to "
+        "be missing at random, given the variables in the model."
+    ]
+    if columns:
+        found.append(f"These were {_and(c.label for c in columns) if len(columns) <= 20 else f'the {len(columns)} in the table below'}.")
+    for transform, scale in _SCALES.items():
+        if labels := [c.label for c in columns if c.amount and c.amount.transform == transform]:
+            found.append(f"We modelled {_and(labels)} on {scale} scale.")
+    if name != "chained" and (labels := [c.label for c in columns if not c.amount and imp._original[c.label].isna().any()]):
+        how = "logit models on the normal model's scores" if spec.settings.calibrated else "the normal draws, as Amelia does"
+        found.append(f"Categories of {_and(labels)} were drawn from {how}.")
+    parts = [trend_text(panel, spec).replace("'", "")] if panel and panel.trend else []
+    parts += [f"{kind} of {_and(labels)}" for kind, labels in (("lags", spec.lags), ("leads", spec.leads)) if labels]
+    parts += [f"the product terms {_and(map(model.term_name, spec.terms))}"] if spec.terms else []
+    if parts:
+        found.append(f"The model also had {'; '.join(parts)}.")
+    if spec.priors:
+        labels = list(dict.fromkeys(prior.column for prior in spec.priors))
+        found.append(f"We set {count(len(spec.priors), 'prior')} on missing values of {_and(labels)}.")
+    for label, (low, high) in spec.bounds.items():
+        limits = [f"at least {low}"] * (low is not None) + [f"at most {high}"] * (high is not None)
+        found += [f"Imputations of {label} were {' and '.join(limits)}."] * bool(limits)
+    if spec.errors:
+        found.append(f"Observed values of {_and(spec.errors)} were overimputed to allow for measurement error.")
+    if skipped := [label for label, mask in spec.skip.items() if mask.any()]:
+        found.append(f"Cells of {_and(skipped)} that did not apply were left missing.")
+    if ridge := max((chain.ridge for chain in imp.chains), default=0):
+        found.append(f"A ridge prior of up to {ridge:g} observations shrank the correlations.")
+    if imp._source is None:
+        found.append("[The completed data were changed after imputation. Say how, and whether the assumption still holds.]")
+    return found
