@@ -14,6 +14,7 @@ from .datasets import load_dataset
 from .errors import MIError, MIWarning
 from .impute import impute
 from .mle import EMFit, fit_em
+from .model.chained.options import Chained
 from .model.methods import IP, EMis
 from .model.neighbours import neighbour_priors
 from .model.priors import Prior
@@ -44,6 +45,8 @@ if TYPE_CHECKING:
     from .analysis.results import PooledResults, pool
     from .analysis.rubin import PooledScalar, pool_scalar
     from .analysis.simulation import Simulation
+    from .sensitivity import shift
+    from .tipping import TippingPoint, tipping_point
 
 __version__ = "0.1.0"
 
@@ -51,6 +54,7 @@ __all__ = [
     "EMB",
     "IP",
     "Chain",
+    "Chained",
     "EMFit",
     "EMis",
     "JointTest",
@@ -63,6 +67,7 @@ __all__ = [
     "PooledScalar",
     "Prior",
     "Simulation",
+    "TippingPoint",
     "Trend",
     "amelia",
     "concat",
@@ -89,10 +94,14 @@ __all__ = [
     "pool_proportion",
     "pool_scalar",
     "rhat",
+    "shift",
     "table",
+    "tipping_point",
 ]
 
 _LATE = (
+    "sensitivity",
+    "tipping",
     "analysis.rubin",
     "analysis.api",
     "analysis.comparison",

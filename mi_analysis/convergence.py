@@ -20,7 +20,8 @@ def rhat(imp: MIData) -> pd.Series:
 
     It is ``sqrt((n - 1) / n + B / W)``, where B is the variance of the chains' means and W their mean variance, over
     the n iterations of their second halves. Halves of 8 iterations or more are split in two, which shows drift as
-    well. It nears 1 as the chains converge, and is NaN for a quantity that never changes.
+    well. It nears 1 as the chains converge, and is NaN for a quantity that never changes, or that an exact linear
+    relation holds in place.
     """
     if not isinstance(imp, MIData):
         raise MIError(f"rhat() takes the result of impute(), not a {type(imp).__name__}.")
@@ -35,9 +36,9 @@ def rhat(imp: MIData) -> pd.Series:
     return mixing.rhat
 
 
-def with_names(record: Record | None, model: Model, problem: Problem) -> Record | None:
+def with_names(record: Record, model: Model, problem: Problem) -> Record:
     """Keep what IP traced of the incomplete columns, and put it in their own units."""
-    if record is None or record.traces is None:
+    if record.traces is None:
         return record
     kept = np.flatnonzero(np.diff(problem.offsets)[: model.n_plain])
     centre, scale = (part[kept] for part in model.scaling())

@@ -11,6 +11,8 @@ import pandas as pd
 
 from .data.chain import Chain
 from .errors import count, listing, named, show
+from .model.chained.encoding import ChainedEncoding
+from .model.chained.options import Chained
 from .model.encoding import Encoding
 from .model.frames import is_missing
 from .model.model import Model
@@ -29,16 +31,15 @@ class Finding:
     alarming: bool = False
 
 
-def about_frame(frame: pd.DataFrame, encoding: Encoding) -> list[Finding]:
+def about_frame(frame: pd.DataFrame, encoding: Encoding | ChainedEncoding) -> list[Finding]:
     """Cells that stay missing, and dtypes that change."""
     found, model = [], encoding.model
     filled = {target.position: target for target in encoding.targets}
     for position, (label, series) in enumerate(frame.items()):
         column, target = model.by_label.get(label), filled.get(position)
         if target and target.dtype != series.dtype:
-            hint = (
-                " For whole numbers, declare it ordinal." if series.dtype.kind in "iu" and target.column.amount else ""
-            )
+            whole = series.dtype.kind in "iu" and target.column.amount and isinstance(encoding, Encoding)
+            hint = " For whole numbers, declare it ordinal." if whole else ""
             found.append(Finding(f"Column {show(label)} is {target.dtype}, not {series.dtype}, once imputed.{hint}"))
         carried = column is None or not (column.amount or column.levels)
         if carried or label in encoding.spec.skip:
@@ -55,7 +56,7 @@ def about_model(model: Model) -> list[Finding]:
     spec = model.spec
     if model.panel is not None:
         found += _about_panel(model.panel, spec)
-    for column in model.columns:
+    for column in () if isinstance(spec.settings.algorithm, Chained) else model.columns:
         if column.amount and column.levels:
             edges = " or ".join(f"{edge:g}" for edge in column.levels.values.dropna())
             found.append(Finding(
@@ -77,7 +78,7 @@ def about_model(model: Model) -> list[Finding]:
 
 
 def _about_panel(panel: PanelModel, spec: Spec) -> list[Finding]:
-    found = [Finding(f"Trend{' (chosen automatically)' * (spec.trend == 'auto')}: {_trend_text(panel, spec)}.")]
+    found = [Finding(f"Trend{' (chosen automatically)' * (spec.trend == 'auto')}: {trend_text(panel, spec)}.")]
     shifts = [f"{kind} of {listing(labels)}" for kind, labels in (("lags", spec.lags), ("leads", spec.leads)) if labels]
     if shifts:
         assert panel.clock is not None
@@ -98,7 +99,7 @@ def _about_panel(panel: PanelModel, spec: Spec) -> list[Finding]:
     return found
 
 
-def _trend_text(panel: PanelModel, spec: Spec) -> str:
+def trend_text(panel: PanelModel, spec: Spec) -> str:
     trend, time, unit = panel.trend, show(spec.time), show(spec.unit)
     if trend is None:
         return "none"
@@ -142,13 +143,7 @@ def about_estimate(model: Model, diagnosis: Diagnosis) -> list[Finding]:
     # The last model column of a data column is observed whenever the data column is.
     last = [j + model.by_label[label].width - 1 for label, j in sorted(first.items(), key=lambda item: item[1])]
     apart = np.argwhere(np.triu(plain[np.ix_(last, last)] == 0, 1))
-    if apart.size:
-        pairs = "; ".join(f"{show(owners[last[a]])} and {show(owners[last[b]])}" for a, b in apart[:5])
-        found.append(Finding(
-            f"Columns {pairs}{f' (and {len(apart) - 5:,} more pairs)' * (len(apart) > 5)} are never observed together, "
-            "so their association is unknown. The imputations assume one; do not report estimates that rest on "
-            "it.", True
-        ))  # fmt: skip
+    found += never_together([(owners[last[a]], owners[last[b]]) for a, b in apart])
 
     sparse = list(dict.fromkeys(owners[j] for j in diagnosis.sparse))
     cause = f"The observed cells are too few to fix the covariances of {count(len(owners), 'model column')}"
@@ -164,6 +159,15 @@ def about_estimate(model: Model, diagnosis: Diagnosis) -> list[Finding]:
             "towards 0. Set ridge= to choose it yourself, or move columns to ids=.", True
         ))  # fmt: skip
     return found
+
+
+def never_together(apart: Sequence[tuple[object, object]]) -> list[Finding]:
+    pairs = "; ".join(f"{show(one)} and {show(other)}" for one, other in apart[:5])
+    text = (
+        f"Columns {pairs}{f' (and {len(apart) - 5:,} more pairs)' * (len(apart) > 5)} are never observed together, so "
+        "their association is unknown. The imputations assume one; do not report estimates that rest on it."
+    )
+    return [Finding(text, True)] if apart else []
 
 
 def about_chains(chains: Sequence[Chain], settings: Settings, shared_ridge: bool) -> list[Finding]:

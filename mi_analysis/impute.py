@@ -11,6 +11,8 @@ import numpy as np
 from .data.marks import with_marks
 from .data.midata import MIData
 from .errors import check_count, read_seed
+from .model.chained.options import Chained
+from .model.chained.rules import with_derived
 from .model.frames import as_frame
 from .model.methods import IP, EMis
 from .model.model import Model
@@ -26,7 +28,7 @@ def impute(
     data: Any,
     m: int = 20,
     *,
-    method: str | EMB | EMis | IP = "emb",
+    method: str | EMB | EMis | IP | Chained = "emb",
     ids: Columns = (),
     time: Hashable | None = None,
     unit: Hashable | None = None,
@@ -61,11 +63,12 @@ def impute(
         A pandas or polars frame, or a two-dimensional array. It is not modified.
     m : int
         The number of imputations.
-    method : {"emb", "ip", "emis", "ems"}, EMB, IP or EMis
+    method : {"emb", "ip", "emis", "ems", "chained"}, EMB, IP, EMis or Chained
         ``"emb"`` is bootstrap EM (Honaker and King 2006). A smooth trend, and a polynomial or spline by unit, are
         fitted by a Gibbs sampler instead, since a resample of rows would break up the series. ``"ip"`` is data
         augmentation, and ``"emis"`` and ``"ems"`` are EM with and without importance resampling (King, Honaker, Joseph
-        and Scheve 1998). A method refuses the options that it cannot honour.
+        and Scheve 1998). ``"chained"`` gives each column a model of its own. A method refuses the options that it
+        cannot honour.
     ids : column or list of columns
         Carried along unchanged, outside the model.
     time, unit : column
@@ -123,12 +126,13 @@ def impute(
     True
     """
     m, seed = check_count("m", m), read_seed(seed)
-    frame = as_frame(data)
+    given = as_frame(data)
+    frame = with_derived(given, method) if isinstance(method, Chained) else given
     spec = make_spec(
         frame, method=method, ids=ids, time=time, unit=unit, nominal=nominal, ordinal=ordinal, continuous=continuous,
         log=log, sqrt=sqrt, logit=logit, discrete=discrete, terms=terms, trend=trend, lags=lags, leads=leads,
         ridge=ridge, priors=priors, bounds=bounds, measurement_error=measurement_error, skip=skip, tol=tol,
         max_iter=max_iter,
     )  # fmt: skip
-    model = Model.of(frame, replace(spec, skip=with_marks(frame, spec.skip)))
+    model = Model.of(frame, replace(spec, skip=with_marks(given, spec.skip)))
     return Run(frame.copy(), model).draw(seed, range(m), n_jobs, progress, executor=executor)

@@ -22,7 +22,7 @@ def about_method(chains: Sequence[Chain], model: Model) -> list[Finding]:
     found = []
     if not all(chain.converged for chain in chains):
         found.append(Finding(_unconverged(chains[0], model), True))
-    found += _about_mixing(chains, "IP(iterations=...)")
+    found += about_mixing(chains, "IP(iterations=...)")
     size = min(chain.effective_sample_size or COLLAPSED for chain in chains)
     if size < COLLAPSED:
         found.append(Finding(
@@ -58,7 +58,7 @@ def _unconverged(chain: Chain, model: Model) -> str:
     return f"EM stopped at max_iter={model.spec.settings.max_iter} without converging. Raise max_iter, {remedy}."
 
 
-def _about_mixing(chains: Sequence[Chain], option: str) -> list[Finding]:
+def about_mixing(chains: Sequence[Chain], option: str) -> list[Finding]:
     mixing = Mixing.of(chains)
     if mixing is None or not mixing.rhat.max() > USUAL_LIMIT:
         return []

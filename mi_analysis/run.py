@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import findings
+from . import chained_findings, findings
 from .convergence import with_names
 from .data.chain import Chain
 from .data.marks import with_marks
@@ -25,17 +25,21 @@ from .executors import check_executor, run_on
 from .findings import Finding
 from .method_findings import about_method
 from .model import tables
+from .model.chained.encoding import ChainedEncoding
+from .model.chained.options import Chained
+from .model.chained.system import System
 from .model.columns import CARRIED
 from .model.encoding import Encoding
 from .model.frames import is_missing
 from .model.limits import check_memory
+from .model.methods import IP
 from .model.model import Model
 from .model.problem import Problem, Product
 from .model.spec import Settings, read_skip
 from .progress import Progress
 
-_SAMPLER_TABLES = 20
-_SHARED = (0, 0, 0)  # The key of the random numbers behind the work that all imputations share.
+_SAMPLER_TABLES, _CHAINED_TABLES = 20, 5
+SHARED = (0, 0, 0)  # The key of the random numbers behind the work that all imputations share.
 _CELLS_WORTH_THREADS = 50_000  # Below this, most of the time is spent holding the GIL.
 
 
@@ -53,46 +57,64 @@ class Run:
     findings: tuple[findings.Finding, ...] = field(default=())
     shared_ridge: bool = False
 
+    @property
+    def chained(self) -> bool:
+        return isinstance(self.model.spec.settings.algorithm, Chained)
+
     def same_as(self, other: Any) -> bool:
         return other.model is self.model or _fingerprint(other.model) == _fingerprint(self.model)
 
     def notes(self, chains: Sequence[Chain]) -> list[str]:
-        return [finding.text for finding in (*self.findings, *self._about(chains))]
+        return [finding.text for finding in (*self.findings, *self.about(chains))]
 
-    def _about(self, chains: Sequence[Chain]) -> list[Finding]:
+    def about(self, chains: Sequence[Chain]) -> list[Finding]:
+        """What these chains have to report."""
         settings = self.model.spec.settings
+        if self.chained:
+            return chained_findings.about_chains(chains)
         if settings.algorithm is None:
             return findings.about_chains(chains, settings, self.shared_ridge)
         return about_method(chains, self.model)
+
+    def _encode(self) -> tuple[Any, Any, list[Finding]]:
+        """The encoding, what the engine is given, and any findings that only this method has."""
+        spec, panel = self.model.spec, self.model.panel
+        if self.chained:
+            own = ChainedEncoding(self.model, self.frame, spec)
+            return own, own.problem, chained_findings.about_system(self.frame, own)
+        encoding = Encoding(self.model, self.frame, spec)
+        if panel is None:
+            return encoding, encoding.problem, []
+        return encoding, panel.extend(encoding.problem, panel.timeline(self.frame, spec), spec), []
 
     def draw(
         self, seed: int, indices: Sequence[int], n_jobs: int | None, progress: Any, more_links: Set[int] = frozenset(),
         *, executor: Any = None,
     ) -> MIData:  # fmt: skip
         from .engines import runner
-        from .engines.dispatch import Imputer
+        from .engines.dispatch import make_imputer
 
-        model, panel, settings = self.model, self.model.panel, self.model.spec.settings
+        model, settings = self.model, self.model.spec.settings
         check_executor(executor)
         threads = self._threads(n_jobs, len(indices))
         self._check_memory(len(indices), threads if executor is None else 1)
-        encoding = Encoding(model, self.frame, model.spec)
-        problem, template = encoding.problem, _template(self.frame, encoding)
-        if panel is not None:
-            problem = panel.extend(problem, panel.timeline(self.frame, model.spec), model.spec)
-        found = findings.about_model(model) + findings.about_frame(self.frame, encoding)
+        encoding, problem, found = self._encode()
+        template = template_of(self.frame, encoding)
+        found = findings.about_model(model) + findings.about_frame(self.frame, encoding) + found
 
         def finish(index: int, o: Outcome) -> tuple[Completed, Chain]:
-            record = with_names(o.record, model, problem)
+            record = o.record and (
+                replace(o.record, names=encoding.trace_names) if self.chained else with_names(o.record, model, problem)
+            )
             chain = Chain(seed, index, o.converged, o.ridge, o.sound, o.loglik, o.change, o.parameters, record)
             return Completed(template, tuple(encoding.decode(o.draw))), chain
 
         with Progress(len(indices), progress) as report, runner.one_blas_thread():
             report(0)
-            if not model.p:
+            if not (model.p or self.chained):
                 diagnosis, results = None, runner.run_all(lambda i, _: finish(i, NOTHING), indices, 1, report)
             elif executor is None:
-                imputer = Imputer(problem, settings, generator(seed, *_SHARED), lambda: report(0), more_links)
+                imputer = make_imputer(problem, settings, generator(seed, *SHARED), lambda: report(0), more_links)
 
                 def task(index: int, checkpoint: Callable[[], None]) -> tuple[Completed, Chain]:
                     return finish(index, imputer.impute(generator(seed, index), checkpoint))
@@ -104,12 +126,15 @@ class Run:
                 diagnosis, results = diagnoses[0], list(map(finish, indices, outcomes))
 
         completed, chains = zip(*results, strict=True)
-        if diagnosis is not None:
+        if self.chained and diagnosis is not None:
+            found += chained_findings.about_survey(self.frame, problem, diagnosis)
+        elif diagnosis is not None:
             found += findings.about_estimate(model, diagnosis)
-        shared_ridge = diagnosis is not None and diagnosis.ridge > 0
         fresh = [finding for finding in found if finding not in self.findings]
-        run = Run(self.frame, model, problem.products, tuple(found), shared_ridge)
-        for finding in fresh + run._about(chains):
+        run = replace(self, findings=tuple(found))
+        if not self.chained:
+            run = replace(run, products=problem.products, shared_ridge=diagnosis is not None and diagnosis.ridge > 0)
+        for finding in fresh + run.about(chains):
             if finding.alarming:
                 warn(finding.text)
         return MIData(self.frame, completed, chains, run)
@@ -118,6 +143,10 @@ class Run:
         from .engines import runner
         from .engines.dispatch import NewImputer
 
+        if self.chained:
+            from .chained_new import draw_new
+
+            return draw_new(self, frame, chains, skip, seed)
         model, spec = self.model, self.model.spec
         present = frame.columns.tolist()
         if absent := [c.label for c in model.columns if c.kind not in CARRIED and c.label not in present]:
@@ -143,10 +172,10 @@ class Run:
             with runner.one_blas_thread():
                 imputer = NewImputer(problem, new, spec.settings)
                 draws = [
-                    imputer.impute(parameters, generator(chain.seed, chain.index, batch), _never)
+                    imputer.impute(parameters, generator(chain.seed, chain.index, batch), never)
                     for chain, parameters in zip(chains, self._parameters(chains, imputer.links), strict=True)
                 ]
-        template = _template(frame, encoding)
+        template = template_of(frame, encoding)
         notes = [finding.text for finding in findings.about_frame(frame, encoding)]
         notes.append(f"These rows were imputed from a model fitted to {len(self.frame):,} other rows.")
         return MIData(frame, [Completed(template, tuple(encoding.decode(draw))) for draw in draws], chains, None, notes)
@@ -168,11 +197,18 @@ class Run:
             column.width * np.count_nonzero(is_missing(series))
             for column, (_, series) in zip(model.columns, self.frame.items(), strict=True)
         )
+        check_memory(len(self.frame), model.full_width, int(unknown), m, self.tables_held(n_jobs))
+
+    def tables_held(self, n_jobs: int) -> int:
+        """How many tables of the model's size are held at once."""
+        model = self.model
+        if self.chained:
+            return _CHAINED_TABLES * (1 + n_jobs)
         if model.panel is not None and model.panel.sampled:
-            held = _SAMPLER_TABLES * n_jobs
-        else:
-            held = 3 + (3 * n_jobs + 1 if model.terms or any(column.levels for column in model.columns) else 0)
-        check_memory(len(self.frame), model.full_width, int(unknown), m, held)
+            return _SAMPLER_TABLES * n_jobs
+        if model.terms or any(column.levels for column in model.columns):
+            return 4 + 3 * n_jobs
+        return 3 + n_jobs * isinstance(model.spec.settings.algorithm, IP)
 
     def _threads(self, n_jobs: int | None, m: int) -> int:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -182,27 +218,27 @@ class Run:
 
 
 def _on_worker(
-    problem: Problem, settings: Settings, seed: int, links: Set[int]
+    problem: Problem | System, settings: Settings, seed: int, links: Set[int]
 ) -> Callable[[int], tuple[Outcome, Any]]:
     """Each worker of an executor does the shared work for itself, so that only the problem has to travel."""
-    from .engines.dispatch import Imputer
+    from .engines.dispatch import make_imputer
     from .engines.runner import one_blas_thread
 
     with one_blas_thread():
-        imputer = Imputer(problem, settings, generator(seed, *_SHARED), _never, links)
+        imputer = make_imputer(problem, settings, generator(seed, *SHARED), never, links)
 
     def task(index: int) -> tuple[Outcome, Any]:
         with one_blas_thread():
-            return imputer.impute(generator(seed, index), _never), imputer.diagnosis
+            return imputer.impute(generator(seed, index), never), imputer.diagnosis
 
     return task
 
 
-def _never() -> None:
+def never() -> None:
     """A checkpoint for work on the calling thread, which Ctrl-C reaches directly."""
 
 
-def _template(frame: pd.DataFrame, encoding: Encoding) -> Template:
+def template_of(frame: pd.DataFrame, encoding: Encoding | ChainedEncoding) -> Template:
     return Template(frame, [Slot(target.position, target.rows, target.dtype) for target in encoding.targets])
 
 

@@ -9,6 +9,7 @@ from scipy.special import expit
 
 import mi_analysis as mi
 from tests.support import assert_complete, assert_same, correlated, drawn, punch, quiet
+from validation import awkward_methods
 from validation import methods as validation
 
 METHODS = ["ip", "emis", "ems"]
@@ -128,6 +129,18 @@ def test_awkward_frames(method):
         assert any(note in text for text in imp.notes)
     complete = correlated(30)
     assert_same(mi.impute(complete, 2, method=method, seed=1), [complete] * 2)
+
+
+@each_method
+def test_copies_of_a_category_do_not_derail_the_other_columns(method):
+    frame = correlated(200, 3).assign(a=lambda d: (d["a"] > 0).astype(float), copy=lambda d: d["a"])
+    with quiet():
+        assert mi.impute(punch(frame, 0.4), 5, method=method, seed=1).long()[["b", "c"]].abs().max().max() < 6
+
+
+@pytest.mark.parametrize(("method", "cases"), [("chained", 60), ("ip", 20), ("emis", 15), ("ems", 15)])
+def test_random_awkward_frames(method, cases):
+    assert [awkward_methods.check_case(method, seed) for seed in range(cases)].count("imputed") > cases / 3
 
 
 @each_method

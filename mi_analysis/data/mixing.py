@@ -43,6 +43,7 @@ class Mixing:
         within, between = kept.var(axis=1, ddof=1).mean(axis=0), kept.mean(axis=1).var(axis=0, ddof=1)
         with np.errstate(divide="ignore", invalid="ignore"):
             values = np.sqrt((length - 1) / length + between / within)
+        values[[k for record in records if record for k in record.pinned]] = np.nan
         names = pd.Index(shapes.pop()[0], name="quantity", dtype=object)
         return cls(pd.Series(values, names, name="rhat"), pieces, length)
 

@@ -11,6 +11,8 @@ import pandas as pd
 from ..display import Summary, Table
 from ..engines.parameters import PanelParameters
 from ..errors import listing
+from ..model.chained.options import Chained
+from ..model.chained.rules import model_of
 from ..model.frames import is_missing
 from ..model.model import Model
 from .chain import Chain
@@ -51,7 +53,7 @@ def summarise(
         kind = column.kind if column else "continuous" if series.dtype.kind in "iuf" else "nominal"
         observed = series[~missing[:, j]]
         cells = _describe(observed, drawn, kind) if kind not in ("id", "time", "unit") else ("", "")
-        treatment = _treatment(model, label) if model and column else str(series.dtype)
+        treatment = _treatment(model, label, drawn is not None) if model and column else str(series.dtype)
         rows.append((str(label), treatment, f"{holes:,}", f"{100 * holes / max(1, len(series)):.1f}", *cells))
     header = _HEADER if model else (_HEADER[0], "dtype", *_HEADER[2:])
     legend = "The last two columns give the mean (sd), or the share of the most common observed level."
@@ -64,7 +66,7 @@ def _method(chain: Chain) -> str:
     return "Gibbs sampler" if isinstance(chain._parameters, PanelParameters) else "bootstrap EM"
 
 
-def _treatment(model: Model, label: Any) -> str:
+def _treatment(model: Model, label: Any, drawn: bool) -> str:
     spec = model.spec
     extras = {
         "per unit": model.panel is not None and label in model.panel.per_unit,
@@ -76,7 +78,17 @@ def _treatment(model: Model, label: Any) -> str:
         "overimputed": label in spec.errors,
         "skips": label in spec.skip and spec.skip[label].any(),
     }
-    return ", ".join([model.by_label[label].treatment, *(name for name, applies in extras.items() if applies)])
+    column, options = model.by_label[label], spec.settings.algorithm
+    if isinstance(options, Chained):
+        extras = {
+            model_of(column, options): drawn,
+            "derived": label in options.derived,
+            "gated": label in options.gates,
+            "top-coded": label in options.topcode,
+            "censored": label in options.censored,
+            **extras,
+        }
+    return ", ".join([column.treatment, *(name for name, applies in extras.items() if name and applies)])
 
 
 def _with_share(part: int | np.integer, whole: int) -> str:
@@ -95,7 +107,7 @@ def _drawn(completed: Sequence[Completed], position: int) -> pd.Series | None:
             if slot.position == position and size < _MOST_VALUES:
                 parts.append(pd.Series(array, dtype=slot.dtype, copy=False))
                 size += len(array)
-    return pd.concat(parts) if parts else None
+    return pd.concat(parts).dropna() if parts else None
 
 
 def _describe(observed: pd.Series, drawn: pd.Series | None, kind: str) -> tuple[str, str]:

@@ -24,6 +24,8 @@ class NormalPrior:
     ridge: Ridge | None
     extra_df: float
     """0, which gives Jeffreys' prior, unless the rows are too few for that to have a posterior."""
+    slack: Floats | float = 0.0
+    """Added to each column's sum of squares."""
 
     @classmethod
     def of(cls, observed: Floats, ridge: Ridge | None) -> NormalPrior:
@@ -40,7 +42,7 @@ class NormalPrior:
         scatter, rows = product[:p, :p] - product[p, :p, None] * centre, n
         if self.ridge is not None:
             scatter, rows = scatter + self.ridge.rows * self.ridge.target, n + self.ridge.rows
-        scatter.flat[:: p + 1] += rows * JITTER
+        scatter.flat[:: p + 1] += rows * JITTER + self.slack
         # Bartlett's decomposition: the precision is Wishart, and `root @ root.T` is its inverse.
         noise = rng.standard_normal((p + 1, p))
         noise.flat[: p * p : p + 1] = np.sqrt(rng.chisquare(rows - 1 + self.extra_df - np.arange(p)))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..model import tables
+from ..model.chained.system import System
 from ..model.problem import Draw, Problem
 from ..model.spec import Settings
 from . import emb
@@ -16,6 +17,17 @@ from .layout import Checkpoint
 from .panel.engine import NewPanelRows, PanelEngine
 from .parameters import Outcome, PanelParameters, Parameters
 from .shared import Sharing
+
+
+def make_imputer(
+    problem: Problem | System, settings: Settings, rng: np.random.Generator, checkpoint: Checkpoint, links: Set[int]
+) -> Any:
+    """An `Imputer`, or the engine of chained equations, which is used in the same way."""
+    if isinstance(problem, Problem):
+        return Imputer(problem, settings, rng, checkpoint, links)
+    from .chained.engine import Engine
+
+    return Engine(problem, settings, rng, checkpoint)
 
 
 class Imputer:

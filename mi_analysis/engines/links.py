@@ -30,20 +30,24 @@ def choose(log_weights: Floats, rng: np.random.Generator) -> Ints:
 class Design:
     """One link to be fitted, with a change of variables under which its Hessian is near the identity."""
 
-    def __init__(self, block: Discrete, predictors: Ints, mean: Floats, cov: Floats) -> None:
+    def __init__(self, block: Discrete, predictors: Ints, mean: Floats, cov: Floats, leeway: float = 1.0) -> None:
+        """`leeway` multiplies the prior's sd."""
         self.block = block
         self.levels = len(block.coding)
         self.ordered = block.ordered and self.levels > 2
         self.scores = 1 if self.ordered else self.levels - 1
         counts = np.bincount(block.codes[block.codes >= 0], minlength=self.levels) + _ABSENT_WEIGHT
         shares = counts / counts.sum()
-        penalty = max(1.0, predictors.size / _LIKELY_PREDICTORS) / _SLOPE_SD**2
+        penalty = max(1.0, predictors.size / _LIKELY_PREDICTORS) / (_SLOPE_SD * leeway) ** 2
         # Penalising the levels' scores about their own mean treats the first level like any other.
         self.metric = penalty * (np.ones((1, 1)) if self.ordered else 2 * (np.eye(self.scores) - 1 / self.levels))
         if self.ordered:
             spread = np.array([[(1 - (shares**3).sum()) / 3]])
         else:
             spread = np.diag(shares[1:]) - np.outer(shares[1:], shares[1:])
+
+        self.centre: Floats | float = 0.0
+        """The prior mean of the slopes."""
 
         variances, axes = np.linalg.eigh(cov[np.ix_(predictors, predictors)])
         self.left = np.zeros((mean.size + 1, predictors.size + 1))
@@ -92,27 +96,34 @@ class LinkFitter:
         ]
         self.search = Minimiser([design.start for design in designs])
 
-    def fit(self, completed: Floats) -> list[Link]:
+    def fit(self, completed: Floats, offsets: Floats | None = None) -> list[Link]:
+        """`offsets` (rows x scores) are added to the scores of a lone link."""
         x = completed.take(self.rows, axis=0).astype(np.float32)
-        points = self.search.run(lambda wanted: self._losses(wanted, x), _PRECISION)
+        added = None if offsets is None else offsets[self.rows].T.astype(np.float32)
+        points = self.search.run(lambda wanted: self._losses(wanted, x, added), _PRECISION)
         return [design.link(u) for design, u in zip(self.designs, points, strict=True)]
 
-    def _losses(self, wanted: dict[int, Floats], x: np.ndarray) -> dict[int, tuple[float, Floats]]:
+    def _losses(
+        self, wanted: dict[int, Floats], x: np.ndarray, offsets: np.ndarray | None
+    ) -> dict[int, tuple[float, Floats]]:
         """The penalised loss and its gradient, for some of the links."""
         self.checkpoint()
         links = {j: self.designs[j].link(u) for j, u in wanted.items()}
         scores = np.concatenate([link.slopes.T for link in links.values()], dtype=np.float32) @ x.T
+        if offsets is not None:
+            scores += offsets
         ends = np.cumsum([link.slopes.shape[1] for link in links.values()]).tolist()
         parts = dict(zip(links, map(slice, [0, *ends], ends), strict=False))
         on_rows = {j: self.likelihoods[j](scores[parts[j]], link.cuts) for j, link in links.items()}
         by_slope, result = (scores @ x).T, {}
         for j, link in links.items():
             design, (loss, by_gap) = self.designs[j], on_rows[j]
-            pull = link.slopes @ design.metric
+            gap = link.slopes - design.centre
+            pull = gap @ design.metric
             pull[-1] = 0.0
             whitened = design.left.T @ (by_slope[:, parts[j]] + pull) @ design.right * design.step
             gradient = np.concatenate([whitened.ravel(), by_gap * design.gap_step])
-            result[j] = loss + 0.5 * float(np.vdot(pull, link.slopes)), gradient
+            result[j] = loss + 0.5 * float(np.vdot(pull, gap)), gradient
         return result
 
 

@@ -75,6 +75,16 @@ class Record:
     """See `augmentation.NormalPrior`."""
     swept: bool = False
     """Whether discrete cells, or factors of products, called for sweeps after the method's own draw."""
+    ridged: tuple[str, ...] = ()
+    """The columns whose chained regressions needed an automatic ridge, as a message shows them."""
+    pinned: tuple[int, ...] = ()
+    """The traces of columns in an exact relation, which hold each other at their (valid) starting draws."""
+    overreaching: tuple[str, ...] = ()
+    """Those whose missing cells are predicted well beyond all donors."""
+    wild: tuple[str, ...] = ()
+    """Those whose linear model predicts values far from all observed ones."""
+    unidentified: tuple[tuple[str, str], ...] = ()
+    """Columns, each with a predictor that its observed rows could not carry."""
 
 
 @dataclass(frozen=True)

@@ -67,14 +67,26 @@ class Engine:
         else:
             normal = self.surface.normal(self.spread @ rng.standard_normal(self.surface.size), plain_mean=True)
         if self.plan.needed or self.designs:
+            prior = replace(self.prior, slack=self._slack())
+            if self.plan.needed:
+                normal = Augmenter(self.plan.layout, prior).step(normal, rng, checkpoint)
             sweeper = Sweeper(self.plan, normal, rng, checkpoint)
-            parameters = sweeper.augment(normal, self.designs, self.prior)
+            parameters = sweeper.augment(normal, self.designs, prior)
             draw = sweeper.settle(parameters, 1)
         else:
             parameters = Parameters(normal.mean, normal.cov)
             draw = emb.normal_draw(self.plan, normal, rng, checkpoint)
         draw = emb.with_levels(self.plan, draw, rng)
         return Outcome(draw, parameters, self.converged, self.diagnosis.ridge, True, fit.loglik, fit.change, record)
+
+    def _slack(self) -> Floats:
+        """One row's worth of variance for dummies and products.
+
+        The sweeps do not keep to exact relations among those, along which the posterior's slopes have no limit.
+        """
+        slack = (~self.plan.soft).astype(float)
+        slack[self.plan.loose_factors] = 0.0
+        return slack
 
     def _chain(self, rng: np.random.Generator, checkpoint: Checkpoint) -> tuple[Normal, Floats]:
         """Returns the last parameters, and for each iteration all means, all sds and the slowest combination."""

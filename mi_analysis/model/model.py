@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MIError, show
+from .chained.options import Chained
+from .chained.rules import check_options, describe_derived
 from .columns import CARRIED, Column, describe
 from .limits import check_width
 from .panel import PanelModel
@@ -31,8 +33,13 @@ class Model:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, spec: Spec) -> Model:
+        chained = spec.settings.algorithm if isinstance(spec.settings.algorithm, Chained) else None
         columns = tuple(
-            describe(series, spec.roles.get(label), bool(np.all(spec.skip.get(label, False))), spec.settings.calibrated)
+            describe_derived(series, spec.roles.get(label))
+            if chained and label in chained.derived
+            else describe(
+                series, spec.roles.get(label), bool(np.all(spec.skip.get(label, False))), spec.settings.calibrated
+            )
             for label, series in frame.items()
         )
         model = cls(spec, columns)
@@ -58,6 +65,8 @@ class Model:
         model = cls(spec, columns, PanelModel.of(frame, spec, places))
         check_width(columns, model.full_width, len(frame))
         check_method(spec, model.panel, model.full_width)
+        if chained:
+            check_options(frame, chained, model.by_label)
         return model
 
     @cached_property

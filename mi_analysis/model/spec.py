@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MIError, check_choice, check_count, is_number, show
+from .chained.options import Chained
 from .frames import find_column, find_columns, rows_named
 from .methods import IP, EMis, EMs
 from .priors import Prior, relabel
@@ -50,8 +51,8 @@ class EMB:
             raise MIError(f"max_ridge must be above 0, not {show(self.max_ridge)}. For no ridge, use ridge=0.")
 
 
-Algorithm = IP | EMis | EMs
-METHODS = {"emb": EMB, "emis": EMis, "ems": EMs, "ip": IP}
+Algorithm = IP | EMis | EMs | Chained
+METHODS = {"emb": EMB, "emis": EMis, "ems": EMs, "ip": IP, "chained": Chained}
 
 
 @dataclass(frozen=True)
@@ -183,7 +184,7 @@ def _read_bounds(frame: pd.DataFrame, bounds: Any) -> dict[Hashable, tuple[Any, 
     return {label: (pair[0], pair[1]) for label, pair in pairs.items()}
 
 
-def _per_row(frame: pd.DataFrame, value: Any, what: str) -> pd.Series:
+def per_row(frame: pd.DataFrame, value: Any, what: str) -> pd.Series:
     """One value for each row: from a scalar, a sequence in the rows' order, or a Series matched by index."""
     if not isinstance(value, pd.Series):
         if np.shape(value) not in ((), (len(frame),)):
@@ -200,7 +201,7 @@ def _read_errors(frame: pd.DataFrame, errors: Any) -> dict[Hashable, Floats]:
     result = {}
     for label, value in _by_column(frame, errors, "measurement_error", "{'gdp': 0.5}").items():
         what = f"The measurement error of {show(label)}"
-        series = _per_row(frame, value, what).infer_objects()
+        series = per_row(frame, value, what).infer_objects()
         if series.dtype.kind not in "iuf":
             raise MIError(f"{what} must be a standard deviation: one number, or one for each row.")
         sd = series.to_numpy(dtype=float, na_value=np.nan)
@@ -218,7 +219,7 @@ def read_skip(frame: pd.DataFrame, skip: Any) -> dict[Hashable, Bools]:
         skip = dict(skip.items())
     result = {}
     for label, value in _by_column(frame, skip, "skip", "{'wage': df['employed'] == 0}, or a Boolean frame").items():
-        series = _per_row(frame, value, f"skip for {show(label)}")
+        series = per_row(frame, value, f"skip for {show(label)}")
         if pd.api.types.infer_dtype(series, skipna=True) not in ("boolean", "empty"):
             raise MIError(f"skip for {show(label)} is not Boolean. Use True where the cell does not apply.")
         result[label] = series.to_numpy(dtype=bool, na_value=False, copy=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..charts.figure import Figure
-from ..errors import MIError, MIWarning, check_choice, check_count, count, is_number, read_seed, show, suggest, warn
+from ..errors import MIError, check_choice, check_count, collecting, count, is_number, read_seed, show, suggest, warn
 from ..model.frames import as_frame, find_columns
 from ..progress import Progress
 from ..run import generator
@@ -84,8 +83,7 @@ def study(
             raise MIError(f"The truth for {show(term)} must be a number, not {show(value)}.")
 
     rows = []
-    with Progress(sets, progress, "Simulating", "sample") as report, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", MIWarning)
+    with Progress(sets, progress, "Simulating", "sample") as report, collecting() as caught:
         for k in range(sets):
             report(k)
             complete = sample(generator(seed, k))
@@ -96,7 +94,7 @@ def study(
         report(sets)
     estimates = pd.DataFrame(rows).assign(truth=lambda table: table["term"].map(truth).astype(float))
     if caught:
-        warn(f"The study met {count(len(caught), 'warning')}, and kept those results. The first: {caught[0].message}")
+        warn(f"The study met {count(len(caught), 'warning')}, and kept those results. The first: {caught[0]}")
     failed = estimates[estimates["problem"] != ""].drop_duplicates(["mechanism", "set", "method"])
     for name, problems in failed.groupby("method", sort=False)["problem"]:
         warn(f"{show(name)} gave no estimate {count(len(problems), 'time')}, which are left out. {problems.iloc[0]}")

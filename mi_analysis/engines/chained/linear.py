@@ -1,0 +1,100 @@
+"""Bayesian linear regression, with or without random intercepts, from a cross-product."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ...model.problem import Floats, Ints
+from ..augmentation import lower_root
+from .regression import LEAST_DF, Regression, block, group_sums
+
+_LOG_RATIOS = (-14.0, 16.0)  # The range of the log of the intercepts' variance over the residuals'.
+_SLICES = 2
+
+
+@dataclass(frozen=True)
+class LinearDraw:
+    """Coefficients have an entry for each column of the design."""
+
+    estimate: Floats
+    slopes: Floats
+    sd: float
+    intercepts: Floats | None
+    log_ratio: float
+
+    def means(self, regression: Regression, rows: Ints) -> Floats:
+        means = regression.x.take(rows, axis=0) @ self.slopes
+        return (
+            means
+            if self.intercepts is None or regression.unit is None
+            else means + self.intercepts[regression.unit[rows]]
+        )
+
+
+def automatic_ridge(regression: Regression) -> float:
+    """As many prior observations as the rows fall short of leaving `LEAST_DF` degrees of freedom."""
+    return float(max(1, regression.varying.size + 1 + LEAST_DF - regression.n)) if regression.crowded else 0.0
+
+
+def draw_linear(
+    regression: Regression, outcome: int, ridge: float, log_ratio: float, rng: np.random.Generator
+) -> LinearDraw:
+    """From the posterior under the prior 1 / sd^2, times the ridge. `log_ratio` is the last draw's."""
+    predictors, width, unit = regression.predictors, len(regression.product), regression.unit
+    columns = np.concatenate([[width - 1], predictors, [outcome]])
+    product, k = block(regression.product, columns), predictors.size
+    product.flat[k + 3 :: k + 3] += ridge
+    product[-1, -1] += 1e-13 * regression.n  # An exact fit must still have a Cholesky factor.
+    df = regression.n - 1.0 - k
+    if ridge:
+        variances = np.linalg.eigvalsh(block(regression.cov, predictors)).clip(0) * regression.n
+        df += k + ridge - float((variances / (variances + ridge)).sum())
+
+    if unit is not None:
+        size = int(unit.max()) + 1
+        sums = group_sums(regression.x[np.ix_(regression.rows, columns)], unit[regression.rows], size)
+        counts = sums[:, 0]
+
+        def whitened(log_ratio: float) -> Floats:
+            """The cross-product with the intercepts integrated out."""
+            return product - (sums.T / (math.exp(-log_ratio) + counts)) @ sums
+
+        def height(log_ratio: float) -> float:
+            """With all else integrated out, under a half-Cauchy prior on the ratio of the sds."""
+            ratio, logs = math.exp(log_ratio), np.log(lower_root(whitened(log_ratio)).diagonal())
+            return (
+                log_ratio / 2 - math.log1p(ratio) - np.log1p(counts * ratio).sum() / 2 - logs[:-1].sum() - df * logs[-1]
+            )
+
+        for _ in range(_SLICES):
+            log_ratio = _slice(height, log_ratio, rng)
+        product = whitened(log_ratio)
+
+    root = lower_root(product)
+    sd = root[-1, -1] / math.sqrt(rng.chisquare(df))
+    both = np.zeros((width, 2))
+    sides = np.column_stack([root[-1, :-1], root[-1, :-1] + sd * rng.standard_normal(k + 1)])
+    both[columns[:-1]] = lapack.dtrtrs(root[:-1, :-1], sides, lower=True, trans=1)[0]
+    estimate, slopes = both.T.copy()
+    intercepts = None
+    if unit is not None:
+        precision = math.exp(-log_ratio) + counts
+        residuals = sums[:, -1] - sums[:, :-1] @ slopes[columns[:-1]]
+        intercepts = residuals / precision + sd * rng.standard_normal(size) / np.sqrt(precision)
+    return LinearDraw(estimate, slopes, float(sd), intercepts, log_ratio)
+
+
+def _slice(height: Callable[[float], float], point: float, rng: np.random.Generator) -> float:
+    """One step of Neal's slice sampler, which shrinks the whole range towards the current point."""
+    level, (low, high) = height(point) - rng.standard_exponential(), _LOG_RATIOS
+    while high - low > 1e-6:
+        trial = rng.uniform(low, high)
+        if height(trial) > level:
+            return trial
+        low, high = (trial, high) if trial < point else (low, trial)
+    return point

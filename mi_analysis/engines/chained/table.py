@@ -1,0 +1,134 @@
+"""One chain's completed values, the design that codes them, and that design's cross-product."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+
+from ...errors import MIError
+from ...model.chained.system import System, Variable
+from ...model.expressions import Expression
+from ...model.problem import Bools, Floats, Ints
+
+
+class View:
+    """Some rows as they would be if one variable had other values there. A row may be listed more than once."""
+
+    def __init__(
+        self, table: Table, rows: Ints, drawn: Mapping[Hashable, Floats], changed: tuple[Hashable, ...],
+        skips: bool = False,
+    ) -> None:  # fmt: skip
+        """`changed` lists the variables to work out afresh, each after its sources. `skips` blanks skipped cells."""
+        self.table, self.rows, self.skips = table, rows, skips
+        self.shown: dict[Hashable, Floats] = {}
+        self.applies: dict[Hashable, Bools] = {}
+        for label in changed:
+            self._resolve(label, table.system.variables[label], drawn.get(label))
+
+    def _resolve(self, label: Hashable, variable: Variable, values: Floats | None) -> None:
+        rows = self.rows
+        values = self.table.drawn[label][rows] if values is None else values
+        if variable.expression is not None:
+            values = np.where(variable.unknown[rows], self.value(variable.expression), values)
+        applies = ~np.isnan(values)
+        if variable.gate is not None:
+            applies &= (asked := self.holds(variable.gate) | variable.answered[rows])
+            values = np.where(asked, values, variable.otherwise)
+        if self.skips and variable.skip is not None:
+            values = np.where(variable.skip[rows], np.nan, values)
+        self.shown[label], self.applies[label] = values, applies
+
+    def read(self, label: Hashable) -> Floats:
+        values = self.shown[label] if label in self.shown else self.table.shown[label][self.rows]
+        return self.table.system.variables[label].in_expression(values)
+
+    def value(self, expression: Expression) -> Floats:
+        return expression.evaluate(self.read, self.rows.size)
+
+    def holds(self, condition: Expression) -> Bools:
+        """A condition on a value that does not apply is not met."""
+        return np.nan_to_num(self.value(condition)) != 0
+
+
+class Table:
+    """`drawn` has a value for every cell, ready for a gate to open. `shown` is what the completed data hold."""
+
+    def __init__(self, system: System, drawn: dict[Hashable, Floats]) -> None:
+        self.system, self.drawn = system, drawn
+        self.shown: dict[Hashable, Floats] = {}
+        view = View(self, np.arange(system.n), {}, tuple(system.variables))
+        self.shown, self.applies = view.shown, view.applies
+
+    def result(self) -> Floats:
+        """variables x rows.
+
+        Skipped cells are drawn like any others until now. Marking them in the design would give away a column that
+        explains the skips, in just the rows where it is observed.
+        """
+        view = View(self, np.arange(self.system.n), {}, tuple(self.system.variables), skips=True)
+        return np.array(list(view.shown.values()))
+
+    def build(self) -> None:
+        """Code all the values."""
+        system, rows = self.system, np.arange(self.system.n)
+        self.x = np.ones((system.n, len(system.owners) + 1))
+        self.x[:, len(system.owners) - system.trend.shape[1] : -1] = system.trend
+        self._code(self.x, View(self, rows, {}, tuple(system.variables)))
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Form the cross-product anew, which clears the rounding errors of its updates."""
+        self.product = self.x.T @ self.x
+
+    def product_of(self, rows: Bools) -> Floats:
+        """The cross-product of some rows, at the cost of those or of the others, whichever are fewer."""
+        most = 2 * np.count_nonzero(rows) > rows.size
+        part = self.x.compress(~rows if most else rows, axis=0)
+        return self.product - part.T @ part if most else part.T @ part
+
+    def put(self, label: Hashable, rows: Ints, values: Floats) -> None:
+        """Set some of a variable's cells, and all that follows from them."""
+        self.drawn[label][rows] = values
+        view = View(self, rows, {}, (label, *self.system.variables[label].dependents))
+        for changed, shown in view.shown.items():
+            self.shown[changed][rows], self.applies[changed][rows] = shown, view.applies[changed]
+        old = self.x.take(rows, axis=0)
+        new = old.copy()
+        columns = self._code(new, view)
+        self.product[columns] += new[:, columns].T @ new - old[:, columns].T @ old
+        self.product[:, columns] = self.product[columns].T
+        self.x[rows] = new
+
+    def _code(self, x: Floats, view: View) -> list[int]:
+        """Write the view's variables into its rows of the design. Returns the columns that were written."""
+        written: list[int] = []
+        for label, values in view.shown.items():
+            variable, applies = self.system.variables[label], view.applies[label]
+            columns = variable.coding.columns
+            if variable.expression is not None:
+                _check_finite(variable, view, values)
+            if variable.flag is not None:
+                x[:, columns], x[:, variable.flag] = 0.0, ~applies
+                x[np.ix_(applies, columns)] = variable.coding.encode(values[applies])
+                written.append(variable.flag)
+            elif columns.size:
+                x[:, columns] = variable.coding.encode(values)
+            written += columns.tolist()
+        for column, factors in self.system.products:
+            if not set(written).isdisjoint(factors):
+                x[:, column] = x[:, factors].prod(axis=1)
+                written.append(column)
+        return written
+
+
+def _check_finite(variable: Variable, view: View, values: Floats) -> None:
+    assert variable.expression is not None
+    due = ~np.any([np.isnan(view.read(label)) for label in variable.expression.columns], axis=0)
+    if variable.gate is not None:
+        due &= view.holds(variable.gate)
+    if np.isinf(values).any() or (due & np.isnan(values)).any():
+        raise MIError(
+            f"The expression of {variable.name} has no finite value for some of its sources' values, as when it "
+            "divides by 0 or takes the log of a negative. Give those columns bounds=, or guard it with where()."
+        )
