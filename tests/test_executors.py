@@ -14,7 +14,7 @@ from statsmodels.genmod.families import Binomial
 
 import mi_analysis as mi
 from mi_analysis import executors
-from tests.support import assert_same, correlated, punch
+from tests.support import assert_same, correlated, punch, quiet
 from tests.workers import leave_a_trace
 
 
@@ -91,6 +91,14 @@ def test_a_panel_and_its_notes_equal_a_local_run(remote, freetrade):
     local, spread = mi.impute(freetrade, **options), mi.impute(freetrade, executor=remote, **options)
     assert_same(spread, local)
     assert spread.notes == local.notes
+
+
+@pytest.mark.parametrize("method", ["ip", "ems", "emis", "chained"])
+def test_every_method_equals_a_local_run(remote, mixed, method):
+    with quiet():
+        local, spread = (mi.impute(mixed, m=2, seed=1, method=method, executor=each) for each in (None, remote))
+    assert_same(spread, local)
+    assert repr(spread) == repr(local)
 
 
 def test_what_a_worker_finds_is_warned_of_here(remote, holes):

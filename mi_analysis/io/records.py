@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..data.chain import Chain
 from ..engines.parameters import Link, PanelParameters, Parameters, Record
 from ..findings import Finding
+from ..model.chained.options import Chained
 from ..model.columns import Amount, Column, Levels
 from ..model.methods import IP, EMis, EMs
 from ..model.model import Model
@@ -25,6 +26,7 @@ RECORDS: dict[str, type] = {
     "IP": IP,
     "EMis": EMis,
     "EMs": EMs,
+    "Chained": Chained,
     "Trend": Trend,
     "Prior": Prior,
     "Positions": Positions,

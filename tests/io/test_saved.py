@@ -18,6 +18,7 @@ import pytest
 
 import mi_analysis as mi
 from mi_analysis.io import records, saved
+from mi_analysis.model.spec import METHODS
 from tests.reference.saved import FOLDER, NAMES, data, run
 from tests.support import ROOT, correlated, punch, quiet
 
@@ -147,6 +148,10 @@ def options(frame):
         panel | {"trend": mi.Trend("spline", 4), "lags": "b", "leads": "a"},
         panel | {"trend": mi.Trend("poly", 1, by_unit=True)},
         panel | {"trend": "loess"},
+        plain | {"method": mi.Chained(
+            models={"b": "linear"}, predictors={"c": ["a", "b"]}, derived={"e": "2 * b"}, gates={"b": "a > -9"},
+            otherwise={"b": 0}, topcode={"b": 50}, censored={"a": (None, 1.5)}, sweeps=4, donors=3,
+        )},
     ]  # fmt: skip
 
 
@@ -171,13 +176,26 @@ def test_diagnostics_are_the_same_after_loading(tmp_path):
         assert back.plot().to_dict()["vconcat"]
 
 
+def test_every_method_can_be_saved():
+    assert set(METHODS.values()) <= set(records.RECORDS.values())
+    assert set(METHODS) <= set(NAMES)
+
+
 def test_derived_imputations(tmp_path, holes):
     imp = mi.impute(holes, m=3, seed=1)
     with quiet():
         mixed = mi.concat([imp, mi.impute(holes, m=2, seed=2, ridge=5)])
         amelia = mi.amelia(holes, m=2, priors=[[int(np.argmax(holes["b"].isna())) + 1, 2, 0, 1]])
     derived = imp.transform(lambda d: d.assign(e=d["b"] > 0, f=pd.cut(d["c"], [-9, 0, 9]))[["a", "b", "e", "f"]])
-    for each in (imp[1:], derived, mixed, amelia, imp.impute_new(holes[:9]), mi.MIData.from_frames(imp, holes)):
+    for each in (
+        imp[1:],
+        mi.shift(imp, "b", 1),
+        derived,
+        mixed,
+        amelia,
+        imp.impute_new(holes[:9]),
+        mi.MIData.from_frames(imp, holes),
+    ):
         assert_exact(reloaded(each, tmp_path).imputed, each.imputed)
     reloaded(imp.transform(lambda d: d[d["b"] > 0]), tmp_path)
     with pytest.warns(mi.MIWarning, match="b.*\\*\\*2"):

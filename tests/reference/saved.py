@@ -27,10 +27,12 @@ def run(name):
         if name == "transformed":
             return run("panel").transform(lambda completed: completed.assign(e=completed["b"] * 2))
         options = {"priors": mi.Prior("b", 1, 2), "bounds": {"b": (0, None)}, "skip": {"d": frame["a"] > 1}}
+        if name == "chained":
+            del options["priors"]
         return mi.impute(frame, m=2, seed=7, ids=["unit", "year"], method=name, **options)
 
 
-NAMES = ["emb", "panel", "transformed", "ip", "ems", "emis"]
+NAMES = ["emb", "panel", "transformed", "ip", "ems", "emis", "chained"]
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
