@@ -18,7 +18,7 @@ from .model.columns import Column, describe
 from .model.dtypes import family, from_numbers, number_dtype, to_numbers
 from .model.expressions import Expression
 from .model.frames import find_column, is_missing
-from .model.problem import Bools, Floats
+from .model.problem import Bools, Floats, Ints
 from .model.spec import per_row
 from .model.transforms import TRANSFORMS
 from .run import generator
@@ -78,7 +78,7 @@ class Shifter:
 
     def _describe(self) -> Column:
         """From the values as they are now, which `transform` may have changed."""
-        seen = self.imp._original[self.label].dropna().astype(self.frames[0][self.label].dtype)
+        seen = self.frames[0][self.label][self._applies(self.frames[0], self.label)]
         values = pd.concat(
             [seen, *(frame[self.label][rows] for frame, rows in zip(self.frames, self.rows, strict=True))]
         )
@@ -148,12 +148,21 @@ class Shifter:
         codes, key = levels.codes(series[rows]), (chains[i].seed, chains[i].index) if chains else (0, i)
         counts = np.bincount(codes, minlength=levels.counts.size) + 0.5  # So that an empty level can be reached.
         edges = np.concatenate([[0.0], np.cumsum(counts) / counts.sum()])
-        luck = generator(*key, _STREAM, self.frames[0].columns.get_loc(self.label)).uniform(1e-9, 1 - 1e-9, codes.size)
-        ranks = edges[codes] + luck * np.diff(edges)[codes]
+        luck = generator(*key, _STREAM, self.frames[0].columns.get_loc(self.label)).uniform(1e-9, 1 - 1e-9, rows.size)
+        ranks = edges[codes] + luck[self._groups()[rows]] * np.diff(edges)[codes]
         moved = np.searchsorted(_logit(edges[1:-1]), _logit(ranks) + delta)
         array = series.array.copy()
         array[rows] = levels.values.astype(series.dtype).array.take(moved)
         return array
+
+    def _groups(self) -> Ints:
+        """Rows that share the column's one value for their unit or period have the same number, and move together."""
+        model, frame = self.imp._model, self.frames[0]
+        if model is not None and model.panel is not None:
+            for labels, key in ((model.panel.per_unit, model.spec.unit), (model.panel.per_period, model.spec.time)):
+                if self.label in labels and key in frame.columns.tolist():
+                    return pd.factorize(frame[key])[0]
+        return np.arange(len(frame))
 
     def _notes(self, delta: float, scale: float) -> list[str]:
         if self.column.levels is not None:

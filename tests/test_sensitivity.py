@@ -46,6 +46,15 @@ def test_levels_move_by_log_odds(levels):
     assert_same(mi.shift(imp, "b", 0), imp)
 
 
+def test_a_units_one_level_moves_as_one():
+    frame = correlated(300, 2).assign(unit=np.arange(300) // 5)
+    frame["public"] = (frame["unit"] % 2.0).mask(frame["unit"] < 30)
+    imp = mi.impute(frame, 2, method=mi.Chained(sweeps=2), unit="unit", seed=1)
+    moved = mi.shift(imp, "public", 1)[0]
+    assert moved["public"].sum() > imp[0]["public"].sum()
+    assert (moved.groupby("unit")["public"].nunique() == 1).all()
+
+
 def test_derived_columns_follow_and_closed_gates_stay(holes):
     holes["c"] = holes["c"].where(holes["d"] > -1)
     rules = mi.Chained(derived={"z": "2 * c"}, gates={"c": "d > -1"}, otherwise={"c": 0}, sweeps=2)

@@ -1,4 +1,4 @@
-"""Chained equations: coverage on mixed and on clustered data, and agreement with R's mice on real data."""
+"""Chained equations: coverage on mixed, clustered, gated and censored data, and agreement with R's mice on real data."""
 
 import argparse
 import functools
@@ -116,6 +116,29 @@ def clustered(model: str, sets: int, m: int = 5) -> pd.DataFrame:
     return pd.DataFrame(rows).groupby("quantity", sort=False).mean()
 
 
+def ruled(rule: str, sets: int, m: int = 5) -> pd.DataFrame:
+    """400 rows. y is a follow-up whose gate, like y, lacks 25% of its cells, or is censored in its top 30%."""
+    rows = []
+    for seed in range(sets):
+        rng = np.random.default_rng(seed)
+        x, noise = rng.standard_normal((2, 400))
+        frame = pd.DataFrame({"x": x, "y": 0.6 * x + 0.8 * noise})
+        if rule == "gate":
+            frame["asked"] = (rng.random(400) < expit(x)).astype(float)
+            frame = ampute(frame.assign(y=frame["y"].where(frame["asked"] == 1)), "MAR", 0.25, strength=1, seed=rng)
+            method, truth = mi.Chained(gates={"y": "asked == 1"}), pd.Series({"slope": 0.6, "mean": 0.5})
+        else:
+            frame["y"] = frame["y"].clip(upper=0.524)
+            method, truth = mi.Chained(censored={"y": (None, 0.524)}), pd.Series({"slope": 0.6, "mean": 0.0})
+        tables = []
+        for each in mi.impute(frame, m, method=method, seed=seed, progress=False):
+            kept, ones = each.dropna().assign(Intercept=1.0), pd.DataFrame({"mean": np.ones(400)})
+            slope = _least_squares(kept["y"], kept[["x", "Intercept"]]).rename({"x": "slope"})
+            tables.append(pd.concat([slope, _least_squares(each.iloc[:, -1], ones)]))
+        rows += _scored(tables, truth, 198 if rule == "gate" else 398)
+    return pd.DataFrame(rows).groupby("quantity", sort=False).mean()
+
+
 def beside_mice(frame: pd.DataFrame, theirs: dict, m: int) -> pd.DataFrame:
     """`theirs` is a case from chained.R. z is the gap between the estimates, in their joint Monte Carlo errors."""
     method = mi.Chained(models=theirs["model"], sweeps=theirs["sweeps"])
@@ -140,12 +163,17 @@ def real_data(m: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["mixed", "clustered", "mice"])
+    parser.add_argument("study", choices=["mixed", "clustered", "rules", "mice"])
     parser.add_argument("--sets", type=int, default=500)
     parser.add_argument("-m", type=int, default=200, help="for the comparison with mice, which needs R")
     args = parser.parse_args()
     if args.study == "mice":
         real_data(args.m)
-    for variant in {"mixed": MIXED, "clustered": ("pmm", "linear", "no intercepts")}.get(args.study, ()):
-        table = (mixed if args.study == "mixed" else clustered)(variant, args.sets)
-        print(variant, table.round(3), sep="\n", flush=True)
+    else:
+        study, variants = {
+            "mixed": (mixed, MIXED),
+            "clustered": (clustered, ("pmm", "linear", "no intercepts")),
+            "rules": (ruled, ("gate", "censored")),
+        }[args.study]
+        for variant in variants:
+            print(variant, study(variant, args.sets).round(3), sep="\n", flush=True)
