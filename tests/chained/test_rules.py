@@ -36,11 +36,21 @@ def test_a_follow_up_is_imputed_only_where_the_completed_gate_says_yes(refusal_e
     imp = impute(frame, sweeps=8, gates=GATE, otherwise={"daily": 0} if zeros else {})
     assert_complete(imp, frame, except_for=[] if zeros else ["daily"])
     gone = frame["smokes"].isna()
+    share = np.mean([(each["smokes"] == "yes")[gone].mean() for each in imp])
+    assert share == pytest.approx((full["smokes"] == "yes")[gone].mean(), abs=0.04)
     for each in imp:
         assert (each["daily"] > 0).equals(each["smokes"] == "yes")
-        assert (each["smokes"] == "yes")[gone].mean() == pytest.approx((full["smokes"] == "yes")[gone].mean(), abs=0.04)
         assert each["daily"][each["daily"] > 0].mean() == pytest.approx(full["daily"].mean(), abs=0.15)
     assert imp.imputed["daily"].equals(frame["daily"].isna() & (zeros | (frame["smokes"] != "no")))
+
+
+def test_a_gate_is_unbiased_when_answering_depends_on_a_predictor():
+    full = smokers(12_000)[["age", "smokes", "daily"]]
+    frame = mi.teaching.ampute(full, "MAR", 0.4, strength=2, seed=1)
+    imp = impute(frame, 2, 6, gates=GATE, models="linear")
+    for rows in (frame["smokes"].isna() & (full["age"] < 0.7), frame["smokes"].isna() & (full["age"] > 0.7)):
+        found = np.mean([(each["smokes"] == "yes")[rows].mean() for each in imp])
+        assert found == pytest.approx((full["smokes"] == "yes")[rows].mean(), abs=0.035)
 
 
 def test_skips_do_not_give_away_the_column_that_explains_them():

@@ -90,7 +90,7 @@ class _Visit:
         self.variable = variable = step.variable
         self.observed = ~np.isnan(variable.values) & self.system.fitted
         follow_ups = [each for each in self.system.follow_ups if each.labels[0] in variable.dependents]
-        self.evidence = Evidence(label, follow_ups) if follow_ups else None
+        self.evidence = Evidence(table, label, follow_ups, step.rng, step.checkpoint) if follow_ups else None
         self.repeats = 1
         if variable.censored is not None:  # Censored cells are in their own regression, so it needs more steps.
             self.repeats = min(
@@ -118,7 +118,7 @@ class _Visit:
             rows = np.flatnonzero(np.isin(variable.group, wanted))
             owner = np.searchsorted(wanted, variable.group[rows])
             drawn = self.step.draw(*self._by_group(variable.group, fit, wanted), copies)
-        chosen = self.evidence.pick(table, rows, owner, drawn, self.step.rng) if self.evidence else drawn[0]
+        chosen = self.evidence.pick(fit, rows, owner, drawn) if self.evidence else drawn[0]
         table.put(self.label, rows, chosen[owner])
 
     def _by_row(self, fit: Bools, wanted: Ints, more: Ints | None = None) -> Regression:

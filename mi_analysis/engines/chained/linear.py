@@ -13,7 +13,7 @@ from ...model.problem import Floats, Ints
 from ..augmentation import lower_root
 from .regression import LEAST_DF, Regression, block, group_sums
 
-_LOG_RATIOS = (-14.0, 16.0)  # The range of the log of the intercepts' variance over the residuals'.
+_LOG_RATIOS = (-14.0, 16.0)  # Wide enough for the log of a ratio of variances, or for log-odds.
 _SLICES = 2
 
 
@@ -72,7 +72,7 @@ def draw_linear(
             )
 
         for _ in range(_SLICES):
-            log_ratio = _slice(height, log_ratio, rng)
+            log_ratio = slice_step(height, log_ratio, rng)
         product = whitened(log_ratio)
 
     root = lower_root(product)
@@ -89,7 +89,7 @@ def draw_linear(
     return LinearDraw(estimate, slopes, float(sd), intercepts, log_ratio)
 
 
-def _slice(height: Callable[[float], float], point: float, rng: np.random.Generator) -> float:
+def slice_step(height: Callable[[float], float], point: float, rng: np.random.Generator) -> float:
     """One step of Neal's slice sampler, which shrinks the whole range towards the current point."""
     level, (low, high) = height(point) - rng.standard_exponential(), _LOG_RATIOS
     while high - low > 1e-6:

@@ -110,5 +110,5 @@ def _follow_ups(variables: Variables, n: int) -> tuple[FollowUps, ...]:
         answered = np.any([member.answered for member in members], axis=0)
         asked = recorded & (np.nan_to_num(as_observed(gate, variables, n)) != 0)
         share = float(np.mean(~answered[asked])) if asked.any() else 0.0
-        found.append(FollowUps(tuple(labels), gate, answered, recorded & ~answered, share))
+        found.append(FollowUps(tuple(labels), gate, answered, recorded, share))
     return tuple(found)

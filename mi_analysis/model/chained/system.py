@@ -130,10 +130,10 @@ class FollowUps:
     gate: Expression
     answered: Bools
     """The rows in which one of them has a value that only an open gate allows."""
-    echoed: Bools
-    """The other rows in which one of them was recorded, and so equals its `otherwise`."""
+    recorded: Bools
+    """The rows in which one of them has any value, if only its `otherwise`."""
     echo_share: float
-    """How common that is among the recorded rows whose gate is known to be open."""
+    """The share that are not answered, of the recorded rows whose gate is known to be open."""
 
 
 @dataclass(frozen=True)
