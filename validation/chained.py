@@ -1,4 +1,4 @@
-"""Chained equations: coverage on mixed, clustered, gated and censored data, and agreement with R's mice on real data."""
+"""Chained equations: coverage on mixed, clustered, gated and censored data, and agreement with R's mice."""
 
 import argparse
 import functools

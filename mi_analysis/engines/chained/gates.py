@@ -60,7 +60,7 @@ class Evidence:
             for each, is_open, offset, levels in zip(self.follow_ups, opened, offsets, self.levels, strict=True):
                 for state in (0, 1):
                     own = is_open[places, chosen[owner]] == state
-                    height = partial(_height, offset[state, own], np.count_nonzero(each.recorded[rows[own]]))
+                    height = partial(_height, offset[state, own], int(each.recorded[rows[own]].sum()))
                     levels[state] = slice_step(height, levels[state], self.rng)
         return candidates[chosen, np.arange(chosen.size)]
 
