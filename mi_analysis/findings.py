@@ -35,15 +35,15 @@ def about_frame(frame: pd.DataFrame, encoding: Encoding | ChainedEncoding) -> li
     """Cells that stay missing, and dtypes that change."""
     found, model = [], encoding.model
     filled = {target.position: target for target in encoding.targets}
-    for position, (label, series) in enumerate(frame.items()):
+    for position, (label, dtype) in enumerate(zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)):
         column, target = model.by_label.get(label), filled.get(position)
-        if target and target.dtype != series.dtype:
-            whole = series.dtype.kind in "iu" and target.column.amount and isinstance(encoding, Encoding)
+        if target and target.dtype != dtype:
+            whole = dtype.kind in "iu" and target.column.amount and isinstance(encoding, Encoding)
             hint = " For whole numbers, declare it ordinal." if whole else ""
-            found.append(Finding(f"Column {show(label)} is {target.dtype}, not {series.dtype}, once imputed.{hint}"))
+            found.append(Finding(f"Column {show(label)} is {target.dtype}, not {dtype}, once imputed.{hint}"))
         carried = column is None or not (column.amount or column.levels)
         if carried or label in encoding.spec.skip:
-            left = is_missing(series).copy()
+            left = is_missing(frame.iloc[:, position]).copy()
             left[target.rows if target else []] = False
             if left.any() and not (column and column.warning):
                 why = "it is outside the model" if carried else "they are skipped"

@@ -13,7 +13,7 @@ from .data.midata import MIData
 from .errors import check_count, read_seed
 from .model.chained.options import Chained
 from .model.chained.rules import with_derived
-from .model.frames import as_frame
+from .model.frames import as_frame, own_copy
 from .model.methods import IP, EMis
 from .model.model import Model
 from .model.priors import Prior
@@ -126,13 +126,18 @@ def impute(
     True
     """
     m, seed = check_count("m", m), read_seed(seed)
-    given = as_frame(data)
-    frame = with_derived(given, method) if isinstance(method, Chained) else given
-    spec = make_spec(
-        frame, method=method, ids=ids, time=time, unit=unit, nominal=nominal, ordinal=ordinal, continuous=continuous,
+    run = prepare(
+        data, method=method, ids=ids, time=time, unit=unit, nominal=nominal, ordinal=ordinal, continuous=continuous,
         log=log, sqrt=sqrt, logit=logit, discrete=discrete, terms=terms, trend=trend, lags=lags, leads=leads,
         ridge=ridge, priors=priors, bounds=bounds, measurement_error=measurement_error, skip=skip, tol=tol,
         max_iter=max_iter,
     )  # fmt: skip
-    model = Model.of(frame, replace(spec, skip=with_marks(given, spec.skip)))
-    return Run(frame.copy(), model).draw(seed, range(m), n_jobs, progress, executor=executor)
+    return run.draw(seed, range(m), n_jobs, progress, executor=executor)
+
+
+def prepare(data: Any, **options: Any) -> Run:
+    """The model for `impute`'s options, on a copy of the data."""
+    given, method = as_frame(data), options.get("method")
+    frame = own_copy(with_derived(given, method) if isinstance(method, Chained) else given)
+    spec = make_spec(frame, **options)
+    return Run(frame, Model.of(frame, replace(spec, skip=with_marks(given, spec.skip))))

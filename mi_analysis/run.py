@@ -115,6 +115,9 @@ class Run:
                 diagnosis, results = None, runner.run_all(lambda i, _: finish(i, NOTHING), indices, 1, report)
             elif executor is None:
                 imputer = make_imputer(problem, settings, generator(seed, *SHARED), lambda: report(0), more_links)
+                if isinstance(problem, Problem) and imputer.has_own_copy:
+                    encoding.release()
+                    problem.release()
 
                 def task(index: int, checkpoint: Callable[[], None]) -> tuple[Completed, Chain]:
                     return finish(index, imputer.impute(generator(seed, index), checkpoint))
@@ -193,10 +196,7 @@ class Run:
 
     def _check_memory(self, m: int, n_jobs: int) -> None:
         model = self.model
-        unknown = sum(
-            column.width * np.count_nonzero(is_missing(series))
-            for column, (_, series) in zip(model.columns, self.frame.items(), strict=True)
-        )
+        unknown = np.count_nonzero(pd.isna(self.frame).to_numpy(), axis=0) @ [column.width for column in model.columns]
         check_memory(len(self.frame), model.full_width, int(unknown), m, self.tables_held(n_jobs))
 
     def tables_held(self, n_jobs: int) -> int:

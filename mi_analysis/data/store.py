@@ -40,30 +40,36 @@ class Template:
             for _, s in self.base.items()
         ]
 
+    @cached_property
+    def _all_floats(self) -> bool:
+        return all(dtype == np.float64 for dtype in (*self.base.dtypes.tolist(), *(slot.dtype for slot in self.slots)))
+
     def fill(self, arrays: Sequence[Any], positions: Sequence[int] | None = None) -> pd.DataFrame:
         """With `positions`, only those columns are built."""
-        base, columns = self.base, self._columns
+        if positions is None and self._all_floats:
+            return self._labelled(self._fill_floats(arrays), None)
+        return self._labelled(self._fill_any(arrays, positions), positions)
+
+    def _fill_floats(self, arrays: Sequence[Any]) -> pd.DataFrame:
+        block = self.base.to_numpy(copy=True).T
+        for slot, array in zip(self.slots, arrays, strict=True):
+            block[slot.position][slot.rows] = array
+        return pd.DataFrame(block.T, copy=False)
+
+    def _fill_any(self, arrays: Sequence[Any], positions: Sequence[int] | None) -> pd.DataFrame:
+        columns = self._columns
         wanted = range(len(columns)) if positions is None else positions
         filled = {slot.position: (slot, array) for slot, array in zip(self.slots, arrays, strict=True)}
-        dtypes = [filled[j][0].dtype if j in filled else columns[j].dtype for j in wanted]
-        if all(dtype == np.float64 and columns[j].dtype == np.float64 for j, dtype in zip(wanted, dtypes, strict=True)):
-            block = np.empty((len(wanted), len(base)))
-            for line, j in zip(block, wanted, strict=True):
-                line[:] = columns[j]
-                if j in filled:
-                    line[filled[j][0].rows] = filled[j][1]
-            frame = pd.DataFrame(block.T, copy=False)
-        else:
-            built = {j: _fill(columns[j], *filled[j]) if j in filled else columns[j] for j in wanted}
-            # A bare object array would have its dtype inferred anew.
-            frame = pd.DataFrame(
-                {j: pd.Series(v, dtype=object, copy=False) if v.dtype == object else v for j, v in built.items()},
-                copy=True,
-            )
-        frame.index, frame.columns = (
-            base.index.copy(),
-            base.columns.copy() if positions is None else base.columns[list(wanted)],
+        built = {j: _fill(columns[j], *filled[j]) if j in filled else columns[j] for j in wanted}
+        # A bare object array would have its dtype inferred anew.
+        return pd.DataFrame(
+            {j: pd.Series(v, dtype=object, copy=False) if v.dtype == object else v for j, v in built.items()}, copy=True
         )
+
+    def _labelled(self, frame: pd.DataFrame, positions: Sequence[int] | None) -> pd.DataFrame:
+        base = self.base
+        frame.index = base.index.copy()
+        frame.columns = base.columns.copy() if positions is None else base.columns[list(positions)]
         frame.attrs = base.head(0).attrs if base.attrs else {}
         return frame
 

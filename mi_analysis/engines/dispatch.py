@@ -47,6 +47,9 @@ class Imputer:
 
             self.engine = posterior.Engine(self.sharing.problem, settings, rng, checkpoint, links)
         self.diagnosis = self.engine.diagnosis
+        plain = type(self.engine) is emb.Engine and not (problem.shared or problem.discrete or problem.products)
+        self.has_own_copy = plain
+        """Whether `impute` can do without the problem's values."""
 
     def impute(self, rng: np.random.Generator, checkpoint: Checkpoint) -> Outcome:
         outcome = self.engine.impute(rng, checkpoint)

@@ -10,12 +10,13 @@ from scipy.linalg import lapack
 
 from ..model.problem import Floats
 from . import kernels
-from .layout import BLOCK_ROWS, Checkpoint, Layout
+from .layout import Checkpoint, Layout
 
 JITTER = 1e-10
 """Added to each standardised variance, so that an exact linear relation still has an inverse."""
 
 _MEMORY = 6
+_BLOCK_VALUES = 40_000  # A block of this size stays in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,10 @@ class Normal:
 
     @property
     def linear(self) -> Floats:
-        return np.concatenate([-self.precision, (self.precision @ self.mean)[:, None]], axis=1)
+        p = self.mean.size
+        linear = kernels.padded(p)
+        linear[:p, :p], linear[:p, p] = -self.precision, self.precision @ self.mean
+        return linear
 
     @property
     def residual_variances(self) -> Floats:
@@ -81,26 +85,26 @@ class Sample:
         weights = weights[rows]
         self.total = float(weights.sum())
         self.observed_product = np.zeros((layout.p + 1, layout.p + 1))
-        for first in range(0, rows.size, BLOCK_ROWS):
+        room = np.empty((max(_BLOCK_VALUES // (layout.p + 1), 256), layout.p + 1))
+        for first in range(0, rows.size, len(room)):
             checkpoint()
-            block = layout.x.take(rows[first : first + BLOCK_ROWS], axis=0)
-            block *= np.sqrt(weights[first : first + BLOCK_ROWS, None])
+            block = room[: min(len(room), rows.size - first)]
+            kernels.take_scaled(layout.x, rows[first:], weights[first:], block)
             self.observed_product += block.T @ block
         incomplete = np.searchsorted(rows, layout.n_complete)
         self.rows, self.weights = rows[incomplete:], weights[incomplete:]
-        self.observed_cells = self.total * layout.p - self.weights @ np.diff(layout.start)[self.rows]
+        self.observed_cells = self.total * layout.p - self.weights @ layout.sizes[self.rows]
 
     def step(self, at: Normal, ridge: Ridge | None) -> tuple[Floats, Floats, float]:
         """One E-step and M-step. Returns the new mean and covariance, and the log-posterior of `at`."""
-        layout, p, k = self.layout, self.layout.p, self.layout.most_unknown
-        cross, linear = np.zeros((p + 1, p + 1)), at.linear
-        work = np.empty((k, k)), np.empty((k, k)), np.empty(k)
+        layout, p = self.layout, self.layout.p
+        cross, linear, space = kernels.padded(p), at.linear, kernels.work_space(layout.most_unknown)
         deviance = self.observed_cells * math.log(2 * math.pi)
         for part in layout.stretches(self.rows.size, self.checkpoint):
-            deviance += kernels.expect(*layout.arrays(), linear, self.rows[part], self.weights[part], *work, cross)
-        product = self.observed_product + (cross + cross.T)
+            deviance += kernels.expect(*layout.arrays(), linear, self.rows[part], self.weights[part], space, cross)
+        product = self.observed_product + (cross[:, : p + 1] + cross[:, : p + 1].T)
         mean = product[p, :p] / self.total
-        scatter, total = product[:p, :p] - self.total * np.outer(mean, mean), self.total
+        scatter, total = product[:p, :p] - self.total * (mean[:, None] * mean), self.total
         if ridge is not None:
             scatter, total = scatter + ridge.rows * ridge.target, total + ridge.rows
         scatter.flat[:: p + 1] += total * JITTER

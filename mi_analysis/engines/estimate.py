@@ -30,6 +30,7 @@ class Estimator:
         self._distinct = self.counts.diagonal() * (_DISTINCT_SHARE if resampled else 1)
         self._sample = Sample(self.layout, np.ones(problem.n), checkpoint)
         self.full, well_posed = self._fit_full()
+        self._rescue = self._automatic_ridge()
         sparse = np.flatnonzero((self.counts.diagonal() <= problem.p) & (problem.n > problem.p))
         ridge = self.full.ridge.rows if self.full.ridge else 0.0
         self.diagnosis = Diagnosis(self.counts, np.diff(problem.offsets) > 0, self.relations, sparse, well_posed, ridge)
@@ -40,7 +41,7 @@ class Estimator:
         start = self.full.normal if self.settings.method.start == "estimate" else Normal.standard(self.problem.p)
         if self.full.ridge is not None:
             return run_em(sample, start, self.full.ridge, self._stopping, self._shares), True
-        floor, ridge = _COLLAPSED * self.full.normal.residual_variances, self._automatic_ridge()
+        floor, ridge = _COLLAPSED * self.full.normal.residual_variances, self._rescue
         fit = run_em(sample, start, None, self._stopping, self._shares, None if ridge is None else floor)
         if (fit.normal.residual_variances >= floor).all():
             return fit, True

@@ -10,8 +10,10 @@ x        rows x (p + 1), sorted by pattern, with zeros in unknown cells and a la
 start    row i owns the unknown cells ``start[i]:start[i + 1]``
 column   the column of each unknown cell
 pattern  rows with the same number have the same conditional covariance
-linear   p x (p + 1): ``[-L | L @ mu]``
+linear   ``[-L | L @ mu]``, which may be `padded`
 prior_mean, prior_precision   one entry per unknown cell, or empty
+rows     those to work on, in order. Rows with equally many unknown cells go eight at a time: see `lanes`
+space    from `work_space`
 
 Kernels that call each other share a file, because numba's cache notices a change only in a function's own.
 """
@@ -22,259 +24,182 @@ import math
 
 import numpy as np
 
-from ..model.problem import Floats, Ints
+from ..model.problem import Bools, Floats, Ints
 from .jit import compiled, inner
-from .simd import add_to, at, sum_of
+from .lanes import LANES, inverse_root, load, log, spread, store
+from .simd import add_to, at, clear, sum_of
 
-_REJECTION_TRIES = 200
-_GIBBS_SWEEPS = 60
+# The parts of `space`. The first two are matrices, and the rows of the third are vectors.
+_FACTOR, _COVARIANCE, _VECTORS = range(3)
+_SIDE, _LOG_ROOT = range(2)
+
+
+def _aligned(size: int) -> Floats:
+    """Zeros that start on a cache line. Lanes that straddle two lines take twice as long to load."""
+    raw = np.zeros(size + LANES)
+    first = -raw.__array_interface__["data"][0] % 64 // 8
+    return raw[first : first + size]
+
+
+def work_space(k: int) -> Floats:
+    """For rows with up to k unknown cells. No two threads may share it."""
+    return _aligned(3 * max(k, 2) * (k + 1) * LANES).reshape(3, -1, k + 1, LANES)
+
+
+def padded(p: int) -> Floats:
+    """Zeros for p + 1 rows of p + 1 numbers, with further columns so that each row starts on a cache line."""
+    return _aligned((p + 1) * (p // LANES + 1) * LANES).reshape(p + 1, -1)
 
 
 @inner
-def _factor(linear: Floats, column: Ints, prior_precision: Floats, first: int, k: int, root: Floats) -> float:
-    """Fill the lower triangle of `root` so that ``root.T @ root`` is the covariance of k cells.
+def _whiten(
+    x: Floats, start: Ints, column: Ints, pattern: Ints, prior_mean: Floats, prior_precision: Floats,
+    linear: Floats, rows: Ints, first: int, held: int, space: Floats,
+) -> tuple[int, int, bool]:  # fmt: skip
+    """Take the next rows from `first`. Returns how many, their k, and whether the factor of pattern `held` gave way.
 
-    Returns the log-determinant of their precision.
+    It leaves the Cholesky factor of each row's precision, with its diagonal inverted, and the factor's inverse times
+    the right side. Spare lanes repeat the last row.
     """
-    log_det, product = 0.0, 1.0
-    for a in range(k):
-        for b in range(a + 1):
-            total = -linear[column[first + a], column[first + b]]
-            for c in range(b):
-                total -= root[a, c] * root[b, c]
-            if b < a:
-                root[a, b] = total * root[b, b]
-                continue
+    k, size = start[rows[first] + 1] - start[rows[first]], min(LANES, rows.size - first)
+    while start[rows[first + size - 1] + 1] - start[rows[first + size - 1]] != k:
+        size -= 1
+    fresh = pattern[rows[first + size - 1]] != held
+    for lane in range(LANES):
+        i = rows[first + min(lane, size - 1)]
+        cell = start[i]
+        own = at(column, cell)
+        for a in range(k):
+            line = at(linear, own[a], 0)
+            total = sum_of(x.shape[1], (line, at(x, i, 0)))
+            if fresh:
+                out = at(space, _FACTOR, a, 0, lane)
+                for b in range(a + 1):
+                    out[LANES * b] = -line[own[b]]
             if prior_precision.size:
-                total += prior_precision[first + a]
-            if total < 1e-12:
-                total = 1e-12
-            root[a, a] = 1.0 / math.sqrt(total)
-            product *= total
-            if product > 1e100 or product < 1e-100:
-                log_det += math.log(product)
-                product = 1.0
-    # Invert the Cholesky factor in place; its diagonal is already inverted.
+                total += prior_precision[cell + a] * prior_mean[cell + a]
+                if fresh:
+                    at(space, _FACTOR, a, a, lane)[0] += prior_precision[cell + a]
+            at(space, _VECTORS, _SIDE, a, lane)[0] = total
     for a in range(k):
+        side = load(at(space, _VECTORS, _SIDE, a, 0))
+        for b in range(a + 1 if fresh else 0):
+            entry = load(at(space, _FACTOR, a, b, 0))
+            for c in range(b):
+                entry = entry - load(at(space, _FACTOR, a, c, 0)) * load(at(space, _FACTOR, b, c, 0))
+            entry = inverse_root(entry, 1e-12) if b == a else entry * load(at(space, _FACTOR, b, b, 0))
+            store(at(space, _FACTOR, a, b, 0), entry)
         for b in range(a):
-            total = 0.0
-            for c in range(b, a):
-                total += root[a, c] * root[c, b]
-            root[a, b] = -total * root[a, a]
-    return log_det + math.log(product)
+            side = side - load(at(space, _FACTOR, a, b, 0)) * load(at(space, _VECTORS, _SIDE, b, 0))
+        store(at(space, _VECTORS, _SIDE, a, 0), side * load(at(space, _FACTOR, a, a, 0)))
+    return size, k, fresh
 
 
 @inner
-def _solve(
-    x: Floats, i: int, linear: Floats, column: Ints, prior_mean: Floats, prior_precision: Floats,
-    first: int, k: int, root: Floats, out: Floats,
-) -> None:  # fmt: skip
-    """Write the whitened conditional mean of row i to `out`; `_colour` turns it into the mean itself."""
-    for a in range(k):
-        total = sum_of(x.shape[1], (at(linear, column[first + a], 0), at(x, i, 0)))
-        if prior_precision.size:
-            total += prior_precision[first + a] * prior_mean[first + a]
-        out[a] = total
+def _colour(k: int, space: Floats) -> None:
+    """Solve with the factor's transpose. That turns the whitened side into the mean, and added noise into a draw."""
     for a in range(k - 1, -1, -1):
-        total = 0.0
-        for b in range(a + 1):
-            total += root[a, b] * out[b]
-        out[a] = total
-
-
-@inner
-def _colour(root: Floats, k: int, out: Floats) -> None:
-    """Replace `out` by ``root.T @ out``."""
-    for a in range(k):
-        total = 0.0
-        for b in range(a, k):
-            total += root[b, a] * out[b]
-        out[a] = total
+        side = load(at(space, _VECTORS, _SIDE, a, 0))
+        for b in range(k - 1, a, -1):
+            side = side - load(at(space, _FACTOR, b, a, 0)) * load(at(space, _VECTORS, _SIDE, b, 0))
+        store(at(space, _VECTORS, _SIDE, a, 0), side * load(at(space, _FACTOR, a, a, 0)))
 
 
 @compiled
 def expect(
     x: Floats, start: Ints, column: Ints, pattern: Ints, prior_mean: Floats, prior_precision: Floats,
-    linear: Floats, rows: Ints, weights: Floats, root: Floats, cov: Floats, mean: Floats, cross: Floats,
+    linear: Floats, rows: Ints, weights: Floats, space: Floats, cross: Floats,
 ) -> float:  # fmt: skip
     """Add the E-step's share of the cross-product, so that the expected total is ``observed + cross + cross.T``.
 
-    `root`, `cov` and `mean` are work space. Returns the rows' own share of minus twice the log-likelihood.
+    Returns the rows' own share of minus twice the log-likelihood.
     """
-    deviance, log_det, current = 0.0, 0.0, -1
-    for r in range(rows.size):
-        i, weight = rows[r], weights[r]
-        first = start[i]
-        k = start[i + 1] - first
-        if pattern[i] != current:
-            current = pattern[i]
-            log_det = _factor(linear, column, prior_precision, first, k, root)
+    deviance, first, held = 0.0, np.intp(0), np.intp(-1)
+    zero = spread(0.0)
+    while first < rows.size:
+        size, k, fresh = _whiten(x, start, column, pattern, prior_mean, prior_precision, linear, rows, first, held, space)
+        held = pattern[rows[first]] if pattern[rows[first]] == pattern[rows[first + size - 1]] else -1
+        _colour(k, space)
+        if fresh:  # The covariance, from its last row upwards (Takahashi's recurrence).
+            log_root, product = zero, spread(1.0)
+            for b in range(k - 1, -1, -1):
+                pivot = load(at(space, _FACTOR, b, b, 0))
+                for a in range(k - 1, b - 1, -1):
+                    entry = pivot if a == b else zero
+                    for c in range(k - 1, b, -1):
+                        entry = entry - load(at(space, _FACTOR, c, b, 0)) * load(at(space, _COVARIANCE, a, c, 0))
+                    store(at(space, _COVARIANCE, a, b, 0), entry * pivot)
+                    store(at(space, _COVARIANCE, b, a, 0), entry * pivot)
+                product = product * pivot
+                if b % 16 == 0:  # Sixteen pivots cannot overflow.
+                    log_root, product = log_root + log(product), spread(1.0)
+            store(at(space, _VECTORS, _LOG_ROOT, 0, 0), log_root)
+        for lane in range(size):
+            i, weight = rows[first + lane], weights[first + lane]
+            cell = start[i]
+            own, mean = at(column, cell), at(space, _VECTORS, _SIDE, 0, lane)
+            share = -2 * at(space, _VECTORS, _LOG_ROOT, 0, lane)[0] - k
             for a in range(k):
-                for b in range(a + 1):
-                    total = 0.0
-                    for c in range(a, k):
-                        total += root[c, a] * root[c, b]
-                    cov[a, b] = total
-        _solve(x, i, linear, column, prior_mean, prior_precision, first, k, root, mean)
-        _colour(root, k, mean)
-        own = log_det - k
-        for a in range(k):
-            j = column[first + a]
-            scaled = weight * mean[a]
-            add_to(at(cross, j, 0), x.shape[1], (scaled, at(x, i, 0)))
-            for b in range(a):
-                cross[j, column[first + b]] += scaled * mean[b] + weight * cov[a, b]
-            cross[j, j] += 0.5 * (scaled * mean[a] + weight * cov[a, a])
-            if prior_precision.size:
-                gap = mean[a] - prior_mean[first + a]
-                own += prior_precision[first + a] * (gap * gap + cov[a, a])
-        deviance += weight * own
+                line, cov, value = at(cross, own[a], 0), at(space, _COVARIANCE, a, 0, lane), mean[LANES * a]
+                add_to(line, x.shape[1], (weight * value, at(x, i, 0)))
+                for b in range(a):
+                    line[own[b]] += weight * (value * mean[LANES * b] + cov[LANES * b])
+                line[own[a]] += 0.5 * weight * (value * value + cov[LANES * a])
+                if prior_precision.size:
+                    gap = value - prior_mean[cell + a]
+                    share += prior_precision[cell + a] * (gap * gap + cov[LANES * a])
+            deviance += weight * share
+        first += size
     return deviance
 
 
 @compiled
 def draw(
     x: Floats, start: Ints, column: Ints, pattern: Ints, prior_mean: Floats, prior_precision: Floats,
-    linear: Floats, rows: Ints, root: Floats, work: Floats, cells: Floats,
+    linear: Floats, rows: Ints, space: Floats, cells: Floats,
 ) -> None:  # fmt: skip
     """Turn the standard normal numbers in `cells` into draws from each row's conditional distribution."""
-    current = -1
-    for i in rows:
-        first = start[i]
-        k = start[i + 1] - first
-        if pattern[i] != current:
-            current = pattern[i]
-            _factor(linear, column, prior_precision, first, k, root)
-        _solve(x, i, linear, column, prior_mean, prior_precision, first, k, root, work)
-        for a in range(k):
-            work[a] += cells[first + a]
-        _colour(root, k, work)
-        for a in range(k):
-            cells[first + a] = work[a]
-
-
-@inner
-def _truncated(low: float, high: float, rng: np.random.Generator) -> float:
-    """An exact standard normal draw between the limits, however far out they lie, by rejection."""
-    if not low < high:
-        return low
-    sign = 1.0
-    if high < -low:
-        low, high, sign = -high, -low, -1.0
-    nearest = low if low > 0.0 else 0.0
-    rate = 0.5 * (nearest + math.hypot(nearest, 2.0))
-    while True:
-        if (high - low) * rate < 2.0:
-            z = low + (high - low) * rng.random()
-            log_accept = -0.5 * (z - nearest) * (z + nearest)
-        elif low > 0.0:
-            z = low - math.log(1.0 - rng.random()) / rate
-            log_accept = -0.5 * (z - rate) * (z - rate)
-        else:
-            z = math.sqrt(-2.0 * math.log(1.0 - rng.random())) * math.cos(2.0 * math.pi * rng.random())
-            log_accept = 0.0
-        if low <= z <= high and not math.log(1.0 - rng.random()) > log_accept:
-            return sign * z
-
-
-@inner
-def _slide(
-    value: Floats, direction: Floats, position: float, k: int, low: Floats, high: Floats, rng: np.random.Generator
-) -> float:
-    """One Gibbs step along a line on which the current point has the standard normal coordinate `position`.
-
-    Moves `value` in place and returns the length of the step.
-    """
-    back, forward = -np.inf, np.inf
-    for a in range(k):
-        if direction[a] != 0.0:
-            one, other = (low[a] - value[a]) / direction[a], (high[a] - value[a]) / direction[a]
-            back, forward = max(back, min(one, other)), min(forward, max(one, other))
-    if not back < forward:
-        return 0.0
-    step = _truncated(position + back, position + forward, rng) - position
-    for a in range(k):
-        value[a] += step * direction[a]
-    return step
+    first, held = np.intp(0), np.intp(-1)
+    while first < rows.size:
+        size, k, _ = _whiten(x, start, column, pattern, prior_mean, prior_precision, linear, rows, first, held, space)
+        held = pattern[rows[first]] if pattern[rows[first]] == pattern[rows[first + size - 1]] else -1
+        for lane in range(size):
+            own, side = at(cells, start[rows[first + lane]]), at(space, _VECTORS, _SIDE, 0, lane)
+            for a in range(k):
+                side[LANES * a] += own[a]
+        _colour(k, space)
+        for lane in range(size):
+            own, side = at(cells, start[rows[first + lane]]), at(space, _VECTORS, _SIDE, 0, lane)
+            for a in range(k):
+                own[a] = side[LANES * a]
+        first += size
 
 
 @compiled
-def draw_bounded(
-    x: Floats, start: Ints, column: Ints, prior_mean: Floats, prior_precision: Floats, linear: Floats, rows: Ints,
-    bounds: Floats, rng: np.random.Generator, root: Floats, space: Floats, ordered: Ints, cells: Floats,
-) -> None:  # fmt: skip
-    """Draw the rows' cells from their conditional normal, truncated to `bounds`.
+def take_scaled(x: Floats, rows: Ints, weights: Floats, out: Floats) -> None:
+    """Fill `out` with the first of the rows, each times the root of its weight."""
+    clear(at(out, 0, 0), out.size)
+    for r in range(out.shape[0]):
+        add_to(at(out, r, 0), x.shape[1], (math.sqrt(weights[r]), at(x, rows[r], 0)))
 
-    The cell least likely to lie inside its bounds is drawn first, from its own truncated marginal, and the others
-    given it. The row is kept if they all fall inside, so the draw is exact, and with one bounded cell it never
-    repeats. If rejection keeps failing, Gibbs steps take over. They run along both the whitened axes, which cope with
-    strong correlation, and the cells' own axes, which cope with a corner far in the tail.
-    """
-    centre, value, z, low, high = space[0], space[1], space[2], space[3], space[4]
-    direction, means, precisions = space[5], space[6], space[7]
-    for i in rows:
-        first = start[i]
-        k = start[i + 1] - first
-        hardest = k - 1
-        for second_pass in range(2):
-            # `root` is triangular, so the last cell depends on one normal number alone. The hardest goes there.
-            for a in range(k):
-                source = first + (hardest if a == k - 1 else k - 1 if a == hardest else a)
-                ordered[a] = column[source]
-                means[a] = prior_mean[source] if prior_precision.size else 0.0
-                precisions[a] = prior_precision[source] if prior_precision.size else 0.0
-                low[a], high[a] = bounds[0, ordered[a]], bounds[1, ordered[a]]
-            _factor(linear, ordered, precisions, first - first, k, root)
-            _solve(x, i, linear, ordered, means, precisions, first - first, k, root, centre)
-            _colour(root, k, centre)
-            if second_pass:
-                break
-            least = np.inf
-            for a in range(k):
-                variance = 0.0
-                for b in range(a, k):
-                    variance += root[b, a] * root[b, a]
-                below = (low[a] - centre[a]) / math.sqrt(2.0 * variance)
-                above = (high[a] - centre[a]) / math.sqrt(2.0 * variance)
-                chance = math.erf(above) - math.erf(below) - 1e-9 * max(max(below, -above), 0.0)
-                if chance < least:
-                    least, hardest = chance, a
-        inside = False
-        for attempt in range(_REJECTION_TRIES + 1):
-            inside = True
-            for a in range(k - 1, -1, -1):
-                mean = centre[a]
-                for b in range(a + 1, k):
-                    mean += root[b, a] * z[b]
-                below, above = (low[a] - mean) / root[a, a], (high[a] - mean) / root[a, a]
-                # The last attempt forces each cell inside, which gives the Gibbs steps a place to start.
-                if a == k - 1 or attempt == _REJECTION_TRIES:
-                    z[a] = _truncated(below, above, rng)
-                else:
-                    z[a] = _truncated(-np.inf, np.inf, rng)
-                    inside = below <= z[a] <= above
-                    if not inside:
-                        break
-                value[a] = mean + root[a, a] * z[a]
-            if inside:
-                inside = attempt < _REJECTION_TRIES
-                break
-        for _ in range(0 if inside else _GIBBS_SWEEPS):
-            for a in range(k):
-                total = value[a] - centre[a]
-                position = 0.0
-                for b in range(k):
-                    direction[b] = 0.0
-                    position -= linear[ordered[a], ordered[b]] * (value[b] - centre[b])
-                direction[a] = 1.0 / math.sqrt(precisions[a] - linear[ordered[a], ordered[a]])
-                _slide(value, direction, (position + precisions[a] * total) * direction[a], k, low, high, rng)
-            for a in range(k - 1, -1, -1):
-                total = value[a] - centre[a]
-                for b in range(k):
-                    direction[b] = root[a, b] if b <= a else 0.0
-                    if b > a:
-                        total -= root[b, a] * z[b]
-                z[a] = total / root[a, a]
-                z[a] += _slide(value, direction, z[a], k, low, high, rng)
-        for a in range(k):
-            cells[first + (hardest if a == k - 1 else k - 1 if a == hardest else a)] = value[a]
+
+@compiled
+def lay_out(
+    values: Floats, unknown: Bools, position: Ints, start: Ints, cursor: Ints, x: Floats, column: Ints, cell: Ints
+) -> None:
+    """Fill `x`, and each unknown cell's column and number. `cursor` comes as `Problem.offsets`, and is used up."""
+    p = values.shape[0]
+    for i in range(position.size):
+        line, slot = at(x, position[i], 0), start[position[i]]
+        for j in range(p):
+            line[j] = at(values, j, i)[0]
+        line[p] = 1.0
+        j = 0
+        while slot < start[position[i] + 1]:  # Without a branch on each cell, which could not be predicted.
+            column[slot] = j
+            slot += unknown[j, i]
+            j += 1
+        for slot in range(start[position[i]], start[position[i] + 1]):
+            j = column[slot]
+            line[j], cell[slot] = 0.0, cursor[j]
+            cursor[j] += 1

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..model.problem import Bools, Floats, Ints, Problem
 from . import kernels
+from .bounded import draw_bounded
 
 Checkpoint = Callable[[], None]
 """Called between short stretches of work. It raises to stop the run."""
@@ -31,8 +33,8 @@ class Layout:
     prior_precision: Floats
     cell: Ints
     """The problem's number for each unknown cell."""
-    row: Ints
-    """The position of each unknown cell's row."""
+    sizes: np.ndarray
+    """The number of unknown cells at each position."""
     n_complete: int
     most_unknown: int
     bounds: Floats | None
@@ -49,33 +51,25 @@ class Layout:
             sizes += unknown[j]
         # Rows with equally many unknown cells run together, which keeps the kernels' loop lengths predictable.
         order = np.lexsort((*keys, sizes))
-        start = np.concatenate([[0], np.cumsum(sizes[order], dtype=np.intp)])
+        sizes = sizes[order]
+        start = np.concatenate([[0], np.cumsum(sizes, dtype=np.intp)])
         position = np.empty(n, np.intp)
         position[order] = np.arange(n)
 
-        x = np.ones((n, p + 1))
-        for first in range(0, n, BLOCK_ROWS):
-            block = slice(first, first + BLOCK_ROWS)
-            x[position[block], :p] = problem.values[:, block].T
-        row, column, cell = (np.empty(start[-1], np.intp) for _ in range(3))
-        cursor = start[:-1].copy()
-        for j in range(p):
-            rows = position[np.flatnonzero(unknown[j])]
-            slots = cursor[rows]
-            cursor[rows] = slots + 1
-            row[slots], column[slots], cell[slots] = rows, j, problem.offsets[j] + np.arange(rows.size)
-        x[row, column] = 0.0
+        x, (column, cell) = np.empty((n, p + 1)), np.empty((2, start[-1]), np.intp)
+        values, unknown = np.ascontiguousarray(problem.values), np.ascontiguousarray(unknown)
+        kernels.lay_out(values, unknown, position, start, problem.offsets.copy(), x, column, cell)
 
         keys = keys[:, order]
         fresh = np.concatenate([[True], (keys[:, 1:] != keys[:, :-1]).any(axis=0)])
         prior_mean = prior_precision = np.empty(0)
         if problem.priors is not None:
             prior_mean, prior_precision = problem.priors.mean[cell], problem.priors.precision[cell]
-            alone = row[prior_precision > 0]
+            alone = np.repeat(np.arange(n), sizes)[prior_precision > 0]
             fresh[alone] = True
             fresh[np.minimum(alone + 1, n - 1)] = True
         return cls(
-            order, x, start, column, np.cumsum(fresh, dtype=np.intp), prior_mean, prior_precision, cell, row,
+            order, x, start, column, np.cumsum(fresh, dtype=np.intp), prior_mean, prior_precision, cell, sizes,
             n_complete=n - int(np.count_nonzero(sizes)), most_unknown=int(sizes.max()), bounds=problem.bounds,
         )  # fmt: skip
 
@@ -87,11 +81,18 @@ class Layout:
     def p(self) -> int:
         return self.x.shape[1] - 1
 
+    @cached_property
+    def row(self) -> Ints:
+        """The position of each unknown cell's row."""
+        return np.repeat(np.arange(self.n), self.sizes)
+
     def given(self, completed: Floats) -> Layout:
         """The same patterns over other values: a rows x (p + 1) table in the problem's row order."""
         x = completed.take(self.order, axis=0)
         x[self.row, self.column] = 0.0
-        return replace(self, x=x)
+        layout = replace(self, x=x)
+        vars(layout)["row"] = self.row
+        return layout
 
     def stretches(self, size: int, checkpoint: Checkpoint, repeats: int = 1) -> Iterator[slice]:
         """Cut `size` rows into runs short enough that an interrupt is noticed within a fraction of a second."""
@@ -117,14 +118,14 @@ class Layout:
         rows = np.unique(self.row[(cells < self.bounds[0, self.column]) | (cells > self.bounds[1, self.column])])
         k = self.most_unknown
         for stretch in self.stretches(rows.size, checkpoint, repeats=50):
-            kernels.draw_bounded(
+            draw_bounded(
                 self.x, self.start, self.column, self.prior_mean, self.prior_precision, linear, rows[stretch],
                 self.bounds, rng, np.empty((k, k)), np.empty((8, k)), np.empty(k, np.intp), cells,
             )  # fmt: skip
         return cells
 
     def _transform(self, cells: Floats, linear: Floats, checkpoint: Checkpoint) -> Floats:
-        rows, k = np.arange(self.n_complete, self.n), self.most_unknown
+        rows, space = np.arange(self.n_complete, self.n), kernels.work_space(self.most_unknown)
         for stretch in self.stretches(rows.size, checkpoint):
-            kernels.draw(*self.arrays(), linear, rows[stretch], np.empty((k, k)), np.empty(k), cells)
+            kernels.draw(*self.arrays(), linear, rows[stretch], space, cells)
         return cells

@@ -33,9 +33,9 @@ def at(_: Any, array: Any, *indices: Any) -> Any:
         view = context.make_array(array)(context, builder, arguments[0])
         return cgutils.get_item_pointer(context, builder, array, view, places)
 
-    if array.layout != "C" or array.dtype != types.float64 or array.ndim != len(indices):
+    if array.layout != "C" or array.ndim != len(indices):
         return None
-    return types.CPointer(types.float64)(array, types.StarArgTuple.from_types(indices)), build
+    return types.CPointer(array.dtype)(array, types.StarArgTuple.from_types(indices)), build
 
 
 @intrinsic

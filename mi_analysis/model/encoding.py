@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,12 @@ class Target:
     """The column's place in `Problem.discrete`."""
     copies: tuple[Ints, Floats] | None
     """Places in `rows` whose unit or period has an observed amount, and that amount, which rescaling would blur."""
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether a draw needs only its centre and scale back."""
+        amount, whole = self.column.amount, isinstance(self.amounts, slice) and self.copies is None
+        return bool(amount and not amount.transform and whole and self.limits == beliefs.UNBOUNDED) and self.dtype == np.float64
 
 
 class Encoding:
@@ -179,12 +186,23 @@ class Encoding:
             )
         return Problem(problem.values, CellPriors(mean, precision), problem.bounds, problem.discrete, problem.products)
 
+    def release(self) -> None:
+        """Keep only what `decode` needs."""
+        self.problem.release()
+        del self._values
+
     def decode(self, draw: Draw) -> list[Any]:
         """For each target, an array of its dtype."""
         return [self._decode(target, draw) for target in self.targets]
 
     def _decode(self, target: Target, draw: Draw) -> Any:
-        column, codes = target.column, np.zeros(0, np.intp)
+        column = target.column
+        if target.is_plain:
+            assert column.amount is not None
+            values = draw.cells[self.problem.cells(self.model.first[column.label])] * column.amount.scale
+            values += column.amount.centre
+            return values
+        codes = np.zeros(0, np.intp)
         if target.block is not None:
             place = self._place[target.block]
             codes = self.problem.discrete[place].codes.copy()

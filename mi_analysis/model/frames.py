@@ -41,6 +41,16 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     return frame
 
 
+def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
+    """A deep copy. A table of floats that is stored by row, as NumPy makes them, is stored by column in the copy."""
+    if not all(dtype == np.float64 for dtype in frame.dtypes.tolist()) or frame.iloc[:, 0].to_numpy().flags.contiguous:
+        return frame.copy()
+    rows, columns, step = frame.to_numpy(), np.empty(frame.shape[::-1]), max(30_000 // frame.shape[1], 64)
+    for first in range(0, len(rows), step):
+        columns[:, first : first + step] = rows[first : first + step].T
+    return pd.DataFrame(columns.T, frame.index.copy(), frame.columns.copy(), copy=False).__finalize__(frame)
+
+
 def find_column(frame: pd.DataFrame, wanted: Any, option: str) -> Hashable:
     """The frame's own label for the column, or an error with the nearest name."""
     if not isinstance(wanted, Hashable):
@@ -70,6 +80,8 @@ def rows_named(index: pd.Index, where: np.ndarray) -> str:
 
 def is_missing(series: pd.Series) -> np.ndarray:
     """As `Series.isna`, but a NaN inside a nullable or Arrow float column counts too."""
+    if series.dtype == np.float64:
+        return np.isnan(series.values)
     if series.dtype.kind == "f":
         return np.isnan(series.to_numpy(dtype=float, na_value=np.nan))
     return series.isna().to_numpy()

@@ -91,11 +91,11 @@ class Problem:
     shared: tuple[Shared, ...] = ()
     panel: Panel | None = None
 
-    @property
+    @cached_property
     def n(self) -> int:
         return self.values.shape[1]
 
-    @property
+    @cached_property
     def p(self) -> int:
         return self.values.shape[0]
 
@@ -107,6 +107,11 @@ class Problem:
     def offsets(self) -> Ints:
         """Unknown cells are numbered column by column, top to bottom. Column j has ``offsets[j]:offsets[j + 1]``."""
         return np.concatenate([[0], np.cumsum([np.count_nonzero(column) for column in self.unknown], dtype=np.intp)])
+
+    def release(self) -> None:
+        """Free the values, which are as large as the data. The sizes and offsets stay; any other use then fails."""
+        kept = {"n": self.n, "p": self.p, "offsets": self.offsets}
+        vars(self).update(kept, values=None, unknown=None)
 
     def cells(self, column: int) -> slice:
         return slice(self.offsets[column], self.offsets[column + 1])

@@ -22,7 +22,7 @@ _TOKEN = re.compile(r"""\s*('[^']*'|"[^"]*"|`[^`]*`|\*\*|[():*^]|[^\s():*^'"`]+)
 
 def read_terms(frame: pd.DataFrame, terms: Any, transforms: Mapping[Hashable, str]) -> tuple[Term, ...]:
     """Each term once. A term is a string, or a tuple of column labels inside a list."""
-    if terms is None:
+    if terms is None or (isinstance(terms, tuple) and not terms):
         return ()
     if isinstance(terms, str) or not isinstance(terms, Iterable):
         terms = [terms]

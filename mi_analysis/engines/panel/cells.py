@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...model.problem import Bools, Floats
-from .. import kernels as flat
+from ..bounded import draw_bounded
 from ..layout import Checkpoint
 from . import kernels
 from .state import Rows, State
@@ -129,7 +129,7 @@ def _truncated(precision: Floats, limits: Floats, rng: np.random.Generator) -> F
     """A draw from a centred normal within the limits, as one row whose cells are all unknown."""
     k = len(precision)
     out, nothing, linear = np.empty(k), np.empty(0), np.hstack([-precision, np.zeros((k, 1))])
-    flat.draw_bounded(
+    draw_bounded(
         np.zeros((1, k + 1)), np.array([0, k]), np.arange(k), nothing, nothing, linear, np.array([0]),
         np.ascontiguousarray(limits), rng, np.empty((k, k)), np.empty((8, k)), np.empty(k, np.intp), out,
     )  # fmt: skip
