@@ -41,7 +41,9 @@ def measure(command: list[str], **environment: str) -> dict[str, float]:
         _, status, usage = os.wait4(run.pid, 0)
     if status:
         sys.exit(f"{' '.join(command[:3])} failed.")
-    return json.loads(output.splitlines()[-1]) | {"MB": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)}
+    return json.loads(output.splitlines()[-1]) | {
+        "MB": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    }
 
 
 def time_ourselves(name: str, folder: Path, threads: int) -> None:

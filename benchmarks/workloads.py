@@ -20,6 +20,8 @@ class Workload:
     ordinals: int = 0
     """How many of the last columns are cut into five ordered categories."""
     peers: bool = True
+    loadings: float = 0.5
+    """The sd of the factor loadings."""
 
     @property
     def options(self) -> dict:
@@ -38,7 +40,7 @@ class Workload:
 
     def frame(self) -> pd.DataFrame:
         rng = np.random.default_rng(2006)
-        values = rng.standard_normal((self.rows, 4)) @ rng.normal(0, 0.5, (4, self.columns))
+        values = rng.standard_normal((self.rows, 4)) @ rng.normal(0, self.loadings, (4, self.columns))
         values += rng.standard_normal(values.shape)
         if self.units:
             unit, year = np.divmod(np.arange(self.rows), self.rows // self.units)
@@ -62,6 +64,7 @@ WORKLOADS = {
     "survey": Workload(10_000, 40, 0.10),
     "wide": Workload(36_000, 150, 0.05),
     "tall": Workload(300_000, 17, 0.10),
+    "slow-em": Workload(5_000, 30, 0.5, loadings=1.5),
     "mixed": Workload(10_000, 40, 0.10, discrete=True),
     "panel": Workload(1_500, 10, 0.15, units=50, trend="quadratic"),
     "panel-default": Workload(1_500, 10, 0.15, units=50),

@@ -31,7 +31,9 @@ def markdown(docstring: str) -> str:
         elif title != "Notes":
             entries = [entry.partition("\n") for entry in re.split(r"\n+(?=\S)", body)]
             lines = [(*head.partition(" : ")[::2], " ".join(text.split())) for head, _, text in entries]
-            body = "\n".join(f"- `{n}`" + f" ({kind})" * bool(kind) + f": {text}" * bool(text) for n, kind, text in lines)
+            body = "\n".join(
+                f"- `{n}`" + f" ({kind})" * bool(kind) + f": {text}" * bool(text) for n, kind, text in lines
+            )
         blocks.append(f"**{title}**\n\n{body}")
     return "\n\n".join(blocks)
 
@@ -39,7 +41,11 @@ def markdown(docstring: str) -> str:
 def members(kind: type) -> Iterator[str]:
     for name, member in vars(kind).items():
         callable_ = inspect.isfunction(member) or isinstance(member, classmethod)
-        if name[0] != "_" and (callable_ or isinstance(member, property | functools.cached_property)) and member.__doc__:
+        if (
+            name[0] != "_"
+            and (callable_ or isinstance(member, property | functools.cached_property))
+            and member.__doc__
+        ):
             yield f"#### `.{name}{signature(getattr(kind, name)) if callable_ else ''}`\n\n{markdown(member.__doc__)}"
 
 

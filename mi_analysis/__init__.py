@@ -1,6 +1,6 @@
 """Fast multiple imputation, with pooled statsmodels analysis.
 
-numba, SciPy, statsmodels and Altair are loaded when they are first needed.
+numba, SciPy, statsmodels, Altair and ipywidgets are loaded when they are first needed.
 """
 
 from importlib import import_module as _import_module
@@ -22,6 +22,7 @@ from .model.spec import EMB
 from .model.trend import Trend
 
 if TYPE_CHECKING:
+    from . import diagnostics as diagnostics
     from . import teaching as teaching
     from .analysis.api import (
         mi_gee,
@@ -45,6 +46,18 @@ if TYPE_CHECKING:
     from .analysis.results import PooledResults, pool
     from .analysis.rubin import PooledScalar, pool_scalar
     from .analysis.simulation import Simulation
+    from .diagnostics import (
+        compare_density,
+        diagnose,
+        disperse,
+        missing_patterns,
+        missingness_map,
+        overimpute,
+        trace_plot,
+        tscs_plot,
+    )
+    from .io import Export, load, read_data
+    from .reporting import report
     from .sensitivity import shift
     from .tipping import TippingPoint, tipping_point
 
@@ -57,6 +70,7 @@ __all__ = [
     "Chained",
     "EMFit",
     "EMis",
+    "Export",
     "JointTest",
     "MIData",
     "MIError",
@@ -70,9 +84,13 @@ __all__ = [
     "TippingPoint",
     "Trend",
     "amelia",
+    "compare_density",
     "concat",
+    "diagnose",
+    "disperse",
     "fit_em",
     "impute",
+    "load",
     "load_dataset",
     "mi_gee",
     "mi_glm",
@@ -87,52 +105,52 @@ __all__ = [
     "mi_probit",
     "mi_quantreg",
     "mi_wls",
+    "missing_patterns",
+    "missingness_map",
     "neighbour_priors",
+    "overimpute",
     "pool",
     "pool_correlation",
     "pool_mean",
     "pool_proportion",
     "pool_scalar",
+    "read_data",
+    "report",
     "rhat",
     "shift",
     "table",
     "tipping_point",
+    "trace_plot",
+    "tscs_plot",
 ]
 
-_LATE = (
-    "sensitivity",
-    "tipping",
-    "analysis.rubin",
-    "analysis.api",
-    "analysis.comparison",
-    "analysis.descriptives",
-    "analysis.hypotheses",
-    "analysis.models",
-    "analysis.results",
-    "analysis.simulation",
-)
-# Every public name of these is ours too, and loads on first use.
-_PACKAGES = {
-    "diagnostics": (
-        "compare_density", "diagnose", "disperse", "missing_patterns", "missingness_map", "overimpute", "trace_plot",
-        "tscs_plot",
-    ),
-    "io": ("load", "read_data"),
-}  # fmt: skip
+_SUBPACKAGES = ("diagnostics", "teaching", "widgets")
+# The module of each name that loads on first use. The rest, the mi_* functions, are in analysis.api.
+_LATE = {
+    "analysis.comparison": "ModelTable table",
+    "analysis.descriptives": "pool_correlation pool_mean pool_proportion",
+    "analysis.hypotheses": "JointTest",
+    "analysis.models": "MIModel",
+    "analysis.results": "PooledResults pool",
+    "analysis.rubin": "PooledScalar pool_scalar",
+    "analysis.simulation": "Simulation",
+    "diagnostics": "compare_density diagnose disperse missing_patterns missingness_map overimpute trace_plot tscs_plot",
+    "io": "Export load read_data",
+    "reporting": "report",
+    "sensitivity": "shift",
+    "tipping": "TippingPoint tipping_point",
+}
 
 if not TYPE_CHECKING:  # A type checker would otherwise accept any misspelt name.
 
     def __getattr__(name: str) -> Any:
-        if name == "teaching":
-            return _import_module(".teaching", __name__)
-        for package, names in _PACKAGES.items():
-            if name in names:
-                return getattr(_import_module(f".{package}", __name__), name)
-        for module in _LATE if name in __all__ else ():
-            if found := getattr(_import_module(f".{module}", __name__), name, None):
-                return found
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name in _SUBPACKAGES:
+            return _import_module(f".{name}", __name__)
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module = next((module for module, names in _LATE.items() if name in names.split()), "analysis.api")
+        return getattr(_import_module(f".{module}", __name__), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, *_SUBPACKAGES, "__version__"]

@@ -59,7 +59,7 @@ def amelia(
     `noms` or `ords`, and categories get Amelia's own draws; ``discrete="calibrated"`` removes their bias.
 
     If `x` is an `MIData`, the result has `m` more imputations from its model, and other options are not read.
-    ``docs/amelia.md`` lists where the results differ from R's on purpose.
+    ``docs/from-r.md`` lists where the results differ from R's on purpose.
     """
     if p2s not in (0, 1, 2):
         raise MIError(f"p2s must be 0 (silent), 1 or 2, not {show(p2s)}.")

@@ -30,7 +30,6 @@ from .model.chained.options import Chained
 from .model.chained.system import System
 from .model.columns import CARRIED
 from .model.encoding import Encoding
-from .model.frames import is_missing
 from .model.limits import check_memory
 from .model.methods import IP
 from .model.model import Model
@@ -76,7 +75,7 @@ class Run:
             return findings.about_chains(chains, settings, self.shared_ridge)
         return about_method(chains, self.model)
 
-    def _encode(self) -> tuple[Any, Any, list[Finding]]:
+    def encode(self) -> tuple[Any, Any, list[Finding]]:
         """The encoding, what the engine is given, and any findings that only this method has."""
         spec, panel = self.model.spec, self.model.panel
         if self.chained:
@@ -98,7 +97,7 @@ class Run:
         check_executor(executor)
         threads = self._threads(n_jobs, len(indices))
         self._check_memory(len(indices), threads if executor is None else 1)
-        encoding, problem, found = self._encode()
+        encoding, problem, found = self.encode()
         template = template_of(self.frame, encoding)
         found = findings.about_model(model) + findings.about_frame(self.frame, encoding) + found
 
@@ -196,7 +195,7 @@ class Run:
 
     def _check_memory(self, m: int, n_jobs: int) -> None:
         model = self.model
-        unknown = np.count_nonzero(pd.isna(self.frame).to_numpy(), axis=0) @ [column.width for column in model.columns]
+        unknown = (len(self.frame) - self.frame.count().to_numpy()) @ [column.width for column in model.columns]
         check_memory(len(self.frame), model.full_width, int(unknown), m, self.tables_held(n_jobs))
 
     def tables_held(self, n_jobs: int) -> int:

@@ -46,7 +46,8 @@ class DataPanel(Panel):
         self.on(self.upload, self._take_upload, self.message)
         self.lay_out(
             parts.row(self.example, self.load_example), parts.row(self.path, self.load_path, self.upload),
-            parts.row(self.read_options, parts.hint('Those of read_data: missing=, not_applicable=, sep=, ...')), self.message, self.size, self.preview, self.trouble, self.view,
+            parts.row(self.read_options, parts.hint("Those of read_data: missing=, not_applicable=, delimiter=, ...")),
+            self.message, self.size, self.preview, self.trouble, self.view,
         )  # fmt: skip
 
     def load(self, source: Any, **read_options: Any) -> None:
@@ -98,11 +99,11 @@ def _brief(value: Any) -> str:
 
 
 def _keywords(text: str) -> dict[str, Any]:
-    """Reads ``sep=";", header=2``. Nothing is evaluated but literals."""
+    """Reads ``delimiter=";", header=2``. Nothing is evaluated but literals."""
     try:
         call = ast.parse(f"f({text})", mode="eval").body
         if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
             return {str(each.arg): ast.literal_eval(each.value) for each in call.keywords}
     except (SyntaxError, ValueError):
         pass
-    raise mi.MIError('The options cannot be read. Write them as name=value with commas between, such as sep=";".')
+    raise mi.MIError('The options cannot be read. Write them as name=value with commas between, such as delimiter=";".')

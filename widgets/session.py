@@ -91,7 +91,7 @@ class Session:
         assert self.frame is not None
         self.options, self.problem = options, ""
         try:
-            self.columns = describe_columns(self.frame, **options)
+            self.columns = describe_columns(self.frame, **options).iloc[: self.frame.shape[1]]
         except mi.MIError as error:
             self.problem = str(error)
             self.columns = pd.DataFrame(

@@ -15,6 +15,7 @@ from scipy import stats
 
 from ..data.midata import MIData
 from ..errors import count, listing, show
+from ..model.chained.options import Chained
 from ..model.frames import find_columns
 from ..model.problem import Floats
 from ..run import Run
@@ -79,26 +80,29 @@ def diagnose(imp: MIData, columns: Any = None) -> Advice:
 
 def advise(imp: MIData, columns: Any) -> tuple[Advice, Dispersion | None, dict[Any, Overimputation]]:
     """With the checks that it ran."""
+    from .redraws import checkable
+
     counts, frame, dispersion, overimputed = most_imputed(imp), imp._original, None, {}
     named, items = find_columns(frame, columns, "columns"), list(_about_the_run(imp))
-    candidates = []
+    candidates, model = [], imp._source.model if imp._source else None
     for label in counts.index:
         variable, rows, draws = imputed_cells(imp, label, "diagnose", _IMPUTATIONS)
         observed = variable.observed()
-        if variable.column.kind != "constant" and observed.size >= 20:
+        if model and variable.column.kind != "constant" and checkable(frame, model, label).sum() >= 20:
             candidates.append(label)
         items += _about_a_column(variable, observed, present(draws), rows.size, imp._source is not None)
     checked = f"Checked: the run, and the imputed values of {count(len(counts), 'column')}"
     if imp._source is not None and (candidates or named):
-        dispersion = disperse(imp)
-        items += [("problem", None, text) for text in dispersion.problems]
+        if not isinstance(imp._source.model.spec.settings.algorithm, Chained):
+            dispersion, checked = disperse(imp), checked + "; overdispersed starts"
+            items += [("problem", None, text) for text in dispersion.problems]
         for label in (chosen := named or candidates[:_OVERIMPUTED]):
             overimputed[label] = overimpute(imp, label)
             found = " ".join(overimputed[label].problems)
             items += [("problem", label, f"Hiding and imputing observed values of {show(label)}: {found}")] * bool(
                 found
             )
-        checked += f"; overdispersed starts; and overimputation of {listing(chosen, 8)}"
+        checked += f"; and overimputation of {listing(chosen, 8)}"
     data = pd.DataFrame(items, columns=["severity", "column", "text"], dtype=object)
     end = ". No check can show that cells are missing at random: that rests on how the data came about."
     data = data.sort_values("severity", ascending=False, kind="stable", ignore_index=True)
@@ -108,9 +112,7 @@ def advise(imp: MIData, columns: Any) -> tuple[Advice, Dispersion | None, dict[A
 def _about_the_run(imp: MIData) -> Iterator[Item]:
     run = imp._source
     if isinstance(run, Run):
-        from ..findings import about_chains
-
-        found = [*run.findings, *about_chains(imp.chains, run.model.spec.settings, run.shared_ridge)]
+        found = [*run.findings, *run.about(imp.chains)]
         yield from (("problem", None, finding.text) for finding in found if finding.alarming)
         if run.model.spec.unit is not None and run.model.spec.trend is None:
             yield "problem", None, "The model ignores which unit a row belongs to. Use trend='auto'."

@@ -9,27 +9,22 @@ import numpy as np
 import pandas as pd
 
 from ..charts.figure import Figure
-from ..data.marks import with_marks
 from ..errors import MIError, count, show
+from ..impute import prepare
 from ..model.columns import describe
 from ..model.dtypes import family
-from ..model.encoding import Encoding
 from ..model.frames import as_frame, find_column, is_missing
-from ..model.model import Model
-from ..model.spec import make_spec
+from ..run import Run
 from .variables import Variable
 
 _BINS = 30
 
 
-def checked_model(frame: pd.DataFrame, options: dict[str, Any]) -> Model:
-    """The model that `impute` would use. It raises what `impute` would, short of a failure to converge."""
-    spec = make_spec(frame, **options)
-    model = Model.of(frame, replace(spec, skip=with_marks(frame, spec.skip)))
-    problem = Encoding(model, frame, model.spec).problem
-    if model.panel is not None:
-        model.panel.extend(problem, model.panel.timeline(frame, model.spec), model.spec)
-    return model
+def _checked(frame: pd.DataFrame, options: dict[str, Any]) -> Run:
+    """The run that `impute` would make. It raises what `impute` would, short of a failure to converge."""
+    run = prepare(frame, **options)
+    run.encode()
+    return run
 
 
 def describe_columns(data: Any, **options: Any) -> pd.DataFrame:
@@ -38,10 +33,11 @@ def describe_columns(data: Any, **options: Any) -> pd.DataFrame:
     The result has a row per column: its ``kind``, its ``treatment`` in words, the number of ``missing`` cells, and a
     ``warning`` or "".
     """
-    frame = as_frame(data)
+    run = _checked(as_frame(data), options)
+    frame = run.frame
     rows = [
         (column.kind, column.treatment, np.count_nonzero(is_missing(frame[column.label])), column.warning or "")
-        for column in checked_model(frame, options).columns
+        for column in run.model.columns
     ]
     return pd.DataFrame(rows, index=frame.columns, columns=["kind", "treatment", "missing", "warning"])
 

@@ -11,6 +11,7 @@ import pandas as pd
 from ..charts.figure import Figure
 from ..data.midata import MIData
 from ..errors import MIError, check_count, listing, show
+from ..model.chained.options import Chained
 from ..model.model import Model
 from ..model.problem import Floats
 from .subsets import choose_rows, subset
@@ -58,6 +59,8 @@ def disperse(imp: MIData, chains: int = 5, dims: int = 1, *, seed: int | None = 
     model, chains = need_model(imp, "disperse"), check_count("chains", chains, 2)
     if chains > _MOST_CHAINS or isinstance(dims, bool) or dims not in (1, 2):
         raise MIError(f"disperse() takes 2 to {_MOST_CHAINS} chains and dims=1 or 2, not {chains} and {show(dims)}.")
+    if isinstance(model.spec.settings.algorithm, Chained):
+        raise MIError("Chained equations have no one likelihood to explore. Use trace_plot() and rhat() instead.")
     if not model.p:
         raise MIError("Every column is constant or an id, so there is no likelihood to explore.")
     rng = np.random.default_rng([imp.chains[0].seed if seed is None else check_count("seed", seed, 0), 73])

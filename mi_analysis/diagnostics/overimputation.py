@@ -54,21 +54,22 @@ def overimpute(imp: MIData, column: Any, level: float = 0.9, *, seed: int | None
 
     The draws honour the run's transforms, priors and bounds. Where rows are independent, up to 2,000 cells are drawn
     from the imputations' own parameters, which were fitted with those cells in view: with few rows per column, the
-    result flatters the model. In a panel, every fifth value is hidden in turn and the model is fitted again, on a
-    sample of the units if there are many. Without a `seed`, the run's is used.
+    result flatters the model. In a panel, and for chained equations, every fifth value is hidden in turn and the
+    model is fitted again, on a sample of large data. Without a `seed`, the run's is used.
     """
-    from .redraws import redraw
+    from .redraws import checkable, redraw
 
     model, level = need_model(imp, "overimpute"), check_share("level", level)
     frame = imp._original
     variable = Variable.of(frame, model.by_label[find_column(frame, column, "overimpute()")], model)
-    if variable.column.kind == "constant" or np.count_nonzero(~is_missing(variable.series)) < 5:
-        raise MIError(f"Column {show(variable.label)} has too few different values to check. Choose another.")
+    if variable.column.kind == "constant" or np.count_nonzero(checkable(frame, model, variable.label)) < 5:
+        raise MIError(f"Column {show(variable.label)} is derived, or has too few values to check. Choose another.")
     if (fewest := max(round(4 / (1 - level)) - 1, 39)) > _MOST_DRAWS:
         raise MIError(f"level={level} would need {fewest:,} draws of each cell. Use 0.995 or less.")
     rng = np.random.default_rng([imp.chains[0].seed if seed is None else check_count("seed", seed, 0), 57])
     rows, draws = redraw(imp, variable, fewest, rng)
-    truth = variable.numbers(variable.series.iloc[rows])
+    ceiling = getattr(model.spec.settings.algorithm, "topcode", {}).get(variable.label, np.inf)
+    truth = np.minimum(variable.numbers(variable.series.iloc[rows]), ceiling)
     if variable.categories:
         data, coverage, problems = _calibration(variable, truth, draws, level, rng)
     else:

@@ -16,7 +16,7 @@ from ..model.encoding import Encoding
 from ..model.model import Model
 from ..model.problem import Bools, Floats, Ints
 from ..model.spec import EMB
-from .subsets import never
+from ..run import never
 
 _SINGULAR = 1e-7  # A standardised residual variance below this is on its way to 0.
 _STOPPING = Stopping(1e-4, 1000)
@@ -70,7 +70,9 @@ def follow(frame: pd.DataFrame, model: Model, chains: int, rng: np.random.Genera
         problem = model.panel.extend(problem, model.panel.timeline(frame, spec), spec)
     layout, p, paths = Layout.of(problem), problem.p, []
     with runner.one_blas_thread():
-        estimator = Estimator(problem, layout, replace(spec.settings, method=EMB()), never, resampled=False)
+        estimator = Estimator(
+            problem, layout, replace(spec.settings, method=EMB(), algorithm=None), never, resampled=False
+        )
         sample, shares = _Recorder(layout, np.ones(problem.n), never), observed_shares(estimator.counts, problem.n)
         for _ in range(chains):
             root = rng.standard_normal((p, 2 * p + 1)) * np.exp(rng.normal(0, 0.4, (p, 1))) / np.sqrt(2 * p + 1)

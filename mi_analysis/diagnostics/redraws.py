@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
+from ..data.chain import Chain
 from ..data.midata import MIData
 from ..engines import runner
 from ..engines.dispatch import NewImputer
@@ -16,16 +18,18 @@ from ..engines.panel.engine import PanelEngine
 from ..engines.parameters import Parameters
 from ..engines.shared import Sharing
 from ..errors import collecting
+from ..model.chained.options import Chained
+from ..model.chained.rules import Dependencies, censoring
 from ..model.encoding import Encoding
 from ..model.frames import is_missing
 from ..model.model import Model
-from ..model.problem import Draw, Floats, Ints
-from ..run import Run
-from .subsets import choose_rows, never, subset
+from ..model.problem import Bools, Draw, Floats, Ints
+from ..run import Run, never
+from .subsets import choose_rows, subset
 from .variables import Variable
 
 _CELLS, _REFITTED_CELLS = 2000, 500
-_CHAINS, _FOLDS = 20, 5
+_CHAINS, _CHAINED, _FOLDS = 20, 10, 5
 _REFITTED_VALUES = 15_000  # rows x columns
 
 
@@ -34,12 +38,35 @@ def redraw(imp: MIData, variable: Variable, fewest: int, rng: np.random.Generato
     run = imp._source
     assert isinstance(run, Run)
     with runner.one_blas_thread(), collecting():
-        independent = not (run.model.panel and run.model.panel.links_rows)
-        found = _from_fitted(imp, run, variable, max(fewest, 100), rng) if independent else None
-        rows, draws = found or _from_refits(run.frame, run.model, variable, fewest, rng)
+        found = None if _linked(run.model) or _chained(run.model) else _from_fitted(imp, run, variable, fewest, rng)
+        rows, draws = found or _from_refits(run, imp.chains[0], variable, fewest, rng)
+    drawn = (~np.isnan(draws)).mean(axis=0) > 0.5  # A gate may close a hidden cell.
+    rows, draws = rows[drawn], draws[:, drawn]
     if variable.label in run.model.spec.errors:  # The draws are of true values, and are compared with measured ones.
         draws = draws + run.model.spec.errors[variable.label][rows] * rng.standard_normal(draws.shape)
     return rows, draws
+
+
+def _linked(model: Model) -> bool:
+    return bool(model.panel and model.panel.links_rows)
+
+
+def _chained(model: Model) -> Chained | None:
+    options = model.spec.settings.algorithm
+    return options if isinstance(options, Chained) else None
+
+
+def checkable(frame: pd.DataFrame, model: Model, label: Hashable) -> Bools:
+    """The cells that were observed exactly, and would be drawn from a model if they were missing."""
+    observed = ~is_missing(frame[label])
+    if options := _chained(model):
+        gate = Dependencies.of(frame, options).gates.get(label)
+        observed &= (label not in options.derived) & (
+            True if gate is None else np.nan_to_num(gate.on(frame), nan=1) != 0
+        )
+        if label in options.censored:
+            observed &= np.isnan(censoring(frame, label, options)).all(axis=0)
+    return observed
 
 
 def _from_fitted(
@@ -50,7 +77,7 @@ def _from_fitted(
     observed = np.flatnonzero(~is_missing(variable.series))
     cells = _CELLS // (1 + run.model.p // 60)
     rows = np.sort(rng.choice(observed, min(observed.size, cells), replace=False))
-    copies = np.tile(rows, math.ceil(wanted / len(parameters)))
+    copies = np.tile(rows, math.ceil(max(wanted, 100) / len(parameters)))
     piece, model = subset(run.frame, run.model, copies, (variable.label, np.ones(copies.size, bool)))
     encoding = Encoding(model, piece, model.spec, run.products)
     imputer = NewImputer(encoding.problem, encoding.problem, model.spec.settings)
@@ -61,11 +88,12 @@ def _from_fitted(
 
 
 def _from_refits(
-    frame: pd.DataFrame, model: Model, variable: Variable, fewest: int, rng: np.random.Generator
+    run: Run, chain: Chain, variable: Variable, fewest: int, rng: np.random.Generator
 ) -> tuple[Ints, Floats]:
     """Hide every fifth value, so that its neighbours in time stay, and fit the model again. Then the next fifth."""
+    frame, model = run.frame, run.model
     rows = choose_rows(frame, model, max(_REFITTED_VALUES // model.p, 8 * model.p, 500), rng)
-    observed = ~is_missing(variable.series)[rows]
+    observed = checkable(frame, model, variable.label)[rows]
     groups = _groups(frame.iloc[rows], model, variable, observed)
     folds = np.where(observed, (groups + rng.integers(_FOLDS)) % _FOLDS, -1)
     checked: list[Ints] = []
@@ -74,7 +102,10 @@ def _from_refits(
         hidden = np.flatnonzero(folds == fold)
         hidden = hidden[np.unique(groups[hidden], return_index=True)[1]]
         piece, own = subset(frame, model, rows, (variable.label, folds == fold))
-        draws.append(_impute(piece, own, variable, hidden, fewest, rng))
+        if options := _chained(model):  # What is derived from a hidden cell would give it away.
+            for label in set(options.derived) & set(Dependencies.of(frame, options).dependents(variable.label)):
+                piece[label] = piece[label].mask(folds == fold)
+        draws.append(_impute(replace(run, frame=piece, model=own), chain, variable, hidden, fewest, rng))
         checked.append(rows[hidden])
         if sum(map(len, checked)) >= 0.8 * _REFITTED_CELLS:
             break
@@ -97,13 +128,18 @@ def _groups(piece: pd.DataFrame, model: Model, variable: Variable, observed: np.
     return groups
 
 
-def _impute(
-    piece: pd.DataFrame, model: Model, variable: Variable, hidden: Ints, fewest: int, rng: np.random.Generator
-) -> Floats:
+def _impute(run: Run, chain: Chain, variable: Variable, hidden: Ints, fewest: int, rng: np.random.Generator) -> Floats:
+    piece, model, label, seed = run.frame, run.model, variable.label, int(rng.integers(2**32))
     panel, settings = model.panel, model.spec.settings
-    if not (panel and panel.sampled):
-        imp = Run(piece, model).draw(int(rng.integers(2**32)), range(fewest), None, False)
-        return np.array([variable.numbers(f[variable.label].iloc[hidden]) for f in imp._only([variable.label])])
+    if _chained(model) and not _linked(model):  # A chain is slow, so each one draws several copies of a row.
+        copies = np.tile(hidden, math.ceil(fewest / _CHAINED))
+        skip = {name: mask[copies] for name, mask in model.spec.skip.items()}
+        chains = [replace(chain, seed=seed, index=i) for i in range(_CHAINED)]
+        imp = run.draw_new(piece.iloc[copies].reset_index(drop=True), chains, skip, None)
+        return np.array([variable.numbers(f[label]) for f in imp._only([label])]).reshape(-1, hidden.size)
+    if _chained(model) or not (panel and panel.sampled):
+        imp = run.draw(seed, range(fewest), None, False)
+        return np.array([variable.numbers(f[label].iloc[hidden]) for f in imp._only([label])])
     encoding = Encoding(model, piece, model.spec)
     sharing = Sharing(panel.extend(encoding.problem, panel.timeline(piece, model.spec), model.spec), settings)
     exact = variable.column.levels is not None or any(variable.label in term for term in model.terms)

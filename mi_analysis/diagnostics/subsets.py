@@ -46,6 +46,7 @@ def subset(
     """The rows, which may repeat. `hide` names a column, and marks those of the rows in which to delete it."""
     spec, piece = model.spec, frame.iloc[rows].reset_index(drop=True)
     skip = {label: mask[rows] for label, mask in spec.skip.items()}
+    piece.attrs = {}  # Marks of cells that do not apply go by the old index, and are in `skip` already.
     if hide is not None:
         piece[hide[0]] = piece[hide[0]].mask(hide[1])
         if hide[0] in skip:
@@ -65,7 +66,3 @@ def subset(
             priors.append(replace(own[place], rows=cells, unit=None, time=None))
     errors = {label: sd[rows] for label, sd in spec.errors.items() if piece[label].notna().any()}
     return piece, replace(model, spec=replace(spec, priors=tuple(priors), errors=errors, skip=skip))
-
-
-def never() -> None:
-    """The checkpoint for work on the calling thread, which Ctrl-C reaches directly."""

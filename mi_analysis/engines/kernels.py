@@ -52,6 +52,12 @@ def padded(p: int) -> Floats:
 
 
 @inner
+def _from_the_top() -> tuple[int, int]:
+    """The first row, and no pattern held. As plain literals, these would have numba compile `_whiten` twice."""
+    return np.intp(0), np.intp(-1)  # type: ignore[return-value]
+
+
+@inner
 def _whiten(
     x: Floats, start: Ints, column: Ints, pattern: Ints, prior_mean: Floats, prior_precision: Floats,
     linear: Floats, rows: Ints, first: int, held: int, space: Floats,
@@ -114,10 +120,13 @@ def expect(
 
     Returns the rows' own share of minus twice the log-likelihood.
     """
-    deviance, first, held = 0.0, np.intp(0), np.intp(-1)
+    deviance = 0.0
+    first, held = _from_the_top()
     zero = spread(0.0)
     while first < rows.size:
-        size, k, fresh = _whiten(x, start, column, pattern, prior_mean, prior_precision, linear, rows, first, held, space)
+        size, k, fresh = _whiten(
+            x, start, column, pattern, prior_mean, prior_precision, linear, rows, first, held, space
+        )
         held = pattern[rows[first]] if pattern[rows[first]] == pattern[rows[first + size - 1]] else -1
         _colour(k, space)
         if fresh:  # The covariance, from its last row upwards (Takahashi's recurrence).
@@ -159,7 +168,7 @@ def draw(
     linear: Floats, rows: Ints, space: Floats, cells: Floats,
 ) -> None:  # fmt: skip
     """Turn the standard normal numbers in `cells` into draws from each row's conditional distribution."""
-    first, held = np.intp(0), np.intp(-1)
+    first, held = _from_the_top()
     while first < rows.size:
         size, k, _ = _whiten(x, start, column, pattern, prior_mean, prior_precision, linear, rows, first, held, space)
         held = pattern[rows[first]] if pattern[rows[first]] == pattern[rows[first + size - 1]] else -1

@@ -41,7 +41,10 @@ class Target:
     def is_plain(self) -> bool:
         """Whether a draw needs only its centre and scale back."""
         amount, whole = self.column.amount, isinstance(self.amounts, slice) and self.copies is None
-        return bool(amount and not amount.transform and whole and self.limits == beliefs.UNBOUNDED) and self.dtype == np.float64
+        return (
+            bool(amount and not amount.transform and whole and self.limits == beliefs.UNBOUNDED)
+            and self.dtype == np.float64
+        )
 
 
 class Encoding:

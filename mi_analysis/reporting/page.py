@@ -89,14 +89,18 @@ def _named(results: Any, imp: MIData) -> dict[str, PooledResults]:
         if not isinstance(each, PooledResults):
             raise MIError(f"{show(name)} is a {type(each).__name__}. Give results such as mi_ols(...).fit() returns.")
         if each.m not in (1, imp.m):
-            raise MIError(f"{show(name)} pools {each.m} imputations, and imp has {imp.m}. Give the run it was fitted to.")
+            raise MIError(
+                f"{show(name)} pools {each.m} imputations, and imp has {imp.m}. Give the run it was fitted to."
+            )
     return {str(name): each for name, each in results.items()}
 
 
 def _picture(figure: Any, description: str) -> str:
     """As an image, a chart can neither run a script nor disturb another."""
     svg = vl_convert.vegalite_to_svg(specification(figure.chart))
-    return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}">'
+    return (
+        f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}">'
+    )
 
 
 def _sections(imp: MIData, models: dict[str, PooledResults], columns: Any) -> Iterator[str]:
@@ -132,7 +136,11 @@ def _diagnostics(imp: MIData, columns: Any) -> Iterator[str]:
     advice, dispersion, overimputed = advise(imp, chosen if columns is not None else None)
     yield f"<h2>Diagnostics</h2>{advice._repr_html_()}"
     for label in chosen:
-        pictures = [_picture(diagnostics.compare_density(imp, label), f"Observed and imputed {label}")] if label in imputed else []
+        pictures = (
+            [_picture(diagnostics.compare_density(imp, label), f"Observed and imputed {label}")]
+            if label in imputed
+            else []
+        )
         if label in overimputed:
             pictures.append(_picture(overimputed[label], f"Overimputation of {label}"))
         yield f'<div class="pair">{"".join(pictures)}</div>'

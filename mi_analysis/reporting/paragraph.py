@@ -15,7 +15,8 @@ from ..findings import trend_text
 from ..model.model import Model
 
 _METHODS = {
-    "emb": "a multivariate normal model, fitted by EM to a bootstrap resample for each imputation (Honaker and King 2006)",
+    "emb": "a multivariate normal model, "
+    "fitted by EM to a bootstrap resample for each imputation (Honaker and King 2006)",
     "emis": "a multivariate normal model, fitted by EM with importance resampling (King et al. 1998)",
     "ems": "a multivariate normal model, with parameters drawn from the EM estimate's asymptotic distribution",
     "ip": "a multivariate normal model, fitted by data augmentation with one chain for each imputation",
@@ -32,7 +33,10 @@ def _and(labels: Iterable[Any]) -> str:
 def methods_paragraph(imp: MIData, results: Sequence[PooledResults]) -> str:
     missing = imp.missing
     shares, incomplete = missing.mean(), int(missing.any(axis=1).sum())
-    sentences = [f"The data have {count(len(missing), 'row')}, of which {incomplete:,} ({incomplete / len(missing):.0%}) lack at least one value."]
+    sentences = [
+        f"The data have {count(len(missing), 'row')}, "
+        f"of which {incomplete:,} ({incomplete / len(missing):.0%}) lack at least one value."
+    ]
     if incomplete:
         sentences.append(f"The variable with most missing values is {shares.idxmax()} ({shares.max():.0%}).")
     if (model := imp._model) is None:
@@ -51,7 +55,11 @@ def methods_paragraph(imp: MIData, results: Sequence[PooledResults]) -> str:
 def _about_the_model(imp: MIData, model: Model) -> list[str]:
     spec, panel = model.spec, model.panel
     name = spec.settings.algorithm.name if spec.settings.algorithm else "emb"
-    method = "a multivariate panel model, fitted by Gibbs sampling" if panel and panel.sampled else _METHODS[name]
+    method = (
+        "a multivariate panel model, fitted by Gibbs sampling"
+        if panel and panel.sampled and name == "emb"
+        else _METHODS[name]
+    )
     if name == "emb" and not spec.settings.method.bootstrap:
         method = "a multivariate normal model with fixed parameters, which understates the uncertainty"
     columns = [column for column in model.columns if column.width]
@@ -60,12 +68,21 @@ def _about_the_model(imp: MIData, model: Model) -> list[str]:
         "be missing at random, given the variables in the model."
     ]
     if columns:
-        found.append(f"These were {_and(c.label for c in columns) if len(columns) <= 20 else f'the {len(columns)} in the table below'}.")
+        found.append(
+            "These were "
+            f"{_and(c.label for c in columns) if len(columns) <= 20 else f'the {len(columns)} in the table below'}."
+        )
     for transform, scale in _SCALES.items():
         if labels := [c.label for c in columns if c.amount and c.amount.transform == transform]:
             found.append(f"We modelled {_and(labels)} on {scale} scale.")
-    if name != "chained" and (labels := [c.label for c in columns if not c.amount and imp._original[c.label].isna().any()]):
-        how = "logit models on the normal model's scores" if spec.settings.calibrated else "the normal draws, as Amelia does"
+    if name != "chained" and (
+        labels := [c.label for c in columns if not c.amount and imp._original[c.label].isna().any()]
+    ):
+        how = (
+            "logit models on the normal model's scores"
+            if spec.settings.calibrated
+            else "the normal draws, as Amelia does"
+        )
         found.append(f"Categories of {_and(labels)} were drawn from {how}.")
     parts = [trend_text(panel, spec).replace("'", "")] if panel and panel.trend else []
     parts += [f"{kind} of {_and(labels)}" for kind, labels in (("lags", spec.lags), ("leads", spec.leads)) if labels]
@@ -85,5 +102,7 @@ def _about_the_model(imp: MIData, model: Model) -> list[str]:
     if ridge := max((chain.ridge for chain in imp.chains), default=0):
         found.append(f"A ridge prior of up to {ridge:g} observations shrank the correlations.")
     if imp._source is None:
-        found.append("[The completed data were changed after imputation. Say how, and whether the assumption still holds.]")
+        found.append(
+            "[The completed data were changed after imputation. Say how, and whether the assumption still holds.]"
+        )
     return found

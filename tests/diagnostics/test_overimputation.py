@@ -100,3 +100,25 @@ def test_what_cannot_be_checked_is_refused(holes):
     ]:  # fmt: skip
         with pytest.raises(mi.MIError, match=words):
             call()
+
+
+@pytest.mark.parametrize("method", ["ip", "emis", "chained"])
+def test_the_other_methods_are_covered_too(method):
+    result = mi.overimpute(mi.impute(punch(correlated(2500), 0.15), 4, method=method, seed=1), "b")
+    assert 0.86 < result.coverage < 0.94
+    assert result.problems == ()
+
+
+def test_derived_gated_and_censored_cells_give_nothing_away():
+    data = correlated(800).assign(d=lambda d: d["d"].clip(upper=1), c=lambda d: d["c"].where(d["a"] > 0, 0))
+    method = mi.Chained(
+        derived={"e": "2 * b"}, gates={"c": "a > 0"}, otherwise={"c": 0}, censored={"d": (None, 1)}, sweeps=10
+    )
+    with quiet():
+        imp = mi.impute(punch(data, 0.1, ["b", "c", "d"]), 2, method=method, seed=1)
+    table = mi.overimpute(imp, "b").data
+    assert (table["estimate"] - table["observed"]).std() > 0.7
+    assert (mi.overimpute(imp, "c").data["observed"] != 0).all()
+    assert mi.overimpute(imp, "d").data["observed"].max() < 1
+    with pytest.raises(mi.MIError, match="'e' is derived"):
+        mi.overimpute(imp, "e")

@@ -67,7 +67,7 @@ def test_every_method_runs_and_can_be_checked(holes):
         bench.show("Run").method.index = index
         assert_same(bench.run(), rerun(bench, data=bench.panels["Data"].data)["imp"])
         explorer = bench.show("Diagnostics")
-        for check in ("overimpute", "trace_plot", "disperse"):
+        for check in ("overimpute", "trace_plot"):
             explorer.check.value = check
             assert (errors(bench), bool(explorer.view.spec)) == ([], True)
     assert index == 4

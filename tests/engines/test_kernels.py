@@ -1,0 +1,56 @@
+"""The compiled E-step and draws, against the textbook formulas one row at a time."""
+
+import numba
+import numpy as np
+import pytest
+
+from mi_analysis.engines import lanes
+from mi_analysis.engines.em import Normal, Sample
+from mi_analysis.engines.layout import Layout
+from mi_analysis.engines.simd import at
+from mi_analysis.model.problem import CellPriors, Problem
+
+
+@numba.njit
+def logs(values, out):
+    for first in range(0, values.size, 8):
+        lanes.store(at(out, first), lanes.log(lanes.load(at(values, first))))
+
+
+def test_the_vector_log_equals_numpys():
+    values = np.concatenate([np.geomspace(1e-300, 1e300, 4000), np.linspace(0.5, 2, 4000)])
+    logs(values, out := np.empty_like(values))
+    np.testing.assert_allclose(out, np.log(values), rtol=1e-15, atol=2e-16)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_step_equals_the_textbooks(seed):
+    """Few columns give long runs of one pattern, and many give rows with over 16 unknown cells."""
+    rng = np.random.default_rng(seed)
+    n, p = int(rng.integers(1, 150)), int(rng.choice([1, 2, 3, 7, 8, 40]))
+    values = np.where(rng.random((p, n)) < rng.uniform(0.05, 0.9), np.nan, rng.standard_normal((p, n)))
+    firmness = np.isnan(values) * (rng.random((p, n)) < 0.1 * (seed % 2)) * rng.uniform(0.1, 9, (p, n))
+    beliefs = rng.standard_normal((p, n))
+    priors = CellPriors(beliefs[np.isnan(values)], firmness[np.isnan(values)]) if seed % 2 else None
+    root, weights = rng.standard_normal((p, 2 * p + 2)), rng.integers(0, 3, n) + (np.arange(n) == 0) * 1.0
+    normal = Normal.of(rng.standard_normal(p), root @ root.T / p)
+
+    means, second, loglik = values.T.copy(), np.zeros((p, p)), 0.0
+    for i, row in enumerate(values.T):
+        # A prior acts as a noisy observation of its cell.
+        seen = ~np.isnan(row) | (firmness[:, i] > 0)
+        noise = np.diag(np.divide(1, firmness[seen, i], out=np.zeros(seen.sum()), where=firmness[seen, i] > 0))
+        gap, cov = (np.where(np.isnan(row), beliefs[:, i], row) - normal.mean)[seen], normal.cov[seen][:, seen] + noise
+        gain = np.linalg.solve(cov, normal.cov[seen]).T
+        means[i] = normal.mean + gain @ gap
+        second += weights[i] * (normal.cov - gain @ normal.cov[seen])
+        loglik -= weights[i] * (np.linalg.slogdet(2 * np.pi * cov)[1] + gap @ np.linalg.solve(cov, gap)) / 2
+
+    layout = Layout.of(Problem(values, priors))
+    mean, cov, found = Sample(layout, weights, lambda: None).step(normal, None)
+    centred = means - weights @ means / weights.sum()
+    assert mean == pytest.approx(weights @ means / weights.sum(), abs=1e-9)
+    assert cov == pytest.approx((centred.T * weights @ centred + second) / weights.sum(), abs=1e-8)
+    assert priors is not None or found == pytest.approx(loglik, abs=1e-4)
+    expected = layout.conditional_means(normal.linear, lambda: None)
+    assert expected == pytest.approx(means.T[np.isnan(values)][layout.cell], abs=1e-9)
