@@ -12,6 +12,7 @@ import mi_analysis as mi
 
 if __name__ == "__main__":
     frame = WORKLOADS["slow-em"].frame()
+    frame.iloc[:2] = frame.iloc[:2].fillna(0)  # With no bootstrap, Amelia 1.8.1 crashes unless two rows are complete.
     frame = frame[frame.isna().sum().sort_values(kind="stable").index]  # The order of Amelia's output.
     scale = np.outer(frame.std(), frame.std())
     exact, ours = (mi.fit_em(frame, tol=tol, max_iter=10_000) for tol in (1e-10, 1e-4))

@@ -138,12 +138,11 @@ def about_estimate(model: Model, diagnosis: Diagnosis) -> list[Finding]:
         )
         found.append(Finding(text + advice * matters, matters))
 
-    plain = diagnosis.counts[: model.n_plain, : model.n_plain]
-    first = {label: j for j, label in reversed(list(enumerate(owners[: model.n_plain])))}
-    # The last model column of a data column is observed whenever the data column is.
-    last = [j + model.by_label[label].width - 1 for label, j in sorted(first.items(), key=lambda item: item[1])]
-    apart = np.argwhere(np.triu(plain[np.ix_(last, last)] == 0, 1))
-    found += never_together([(owners[last[a]], owners[last[b]]) for a, b in apart])
+    if not diagnosis.counts.all():
+        # The last model column of a data column is observed whenever the data column is.
+        last = [model.first[column.label] + column.width - 1 for column in model.columns if column.width]
+        apart = np.argwhere(np.triu(diagnosis.counts[np.ix_(last, last)] == 0, 1))
+        found += never_together([(owners[last[a]], owners[last[b]]) for a, b in apart])
 
     sparse = list(dict.fromkeys(owners[j] for j in diagnosis.sparse))
     cause = f"The observed cells are too few to fix the covariances of {count(len(owners), 'model column')}"

@@ -30,6 +30,7 @@ from .model.chained.options import Chained
 from .model.chained.system import System
 from .model.columns import CARRIED
 from .model.encoding import Encoding
+from .model.frames import Columns
 from .model.limits import check_memory
 from .model.methods import IP
 from .model.model import Model
@@ -55,6 +56,8 @@ class Run:
     products: tuple[Product, ...] = ()
     findings: tuple[findings.Finding, ...] = field(default=())
     shared_ridge: bool = False
+    items: Columns = field(default_factory=list)
+    """The frame's columns, if they are at hand. The first encoding uses them up."""
 
     @property
     def chained(self) -> bool:
@@ -81,7 +84,8 @@ class Run:
         if self.chained:
             own = ChainedEncoding(self.model, self.frame, spec)
             return own, own.problem, chained_findings.about_system(self.frame, own)
-        encoding = Encoding(self.model, self.frame, spec)
+        encoding = Encoding(self.model, self.frame, spec, items=self.items)
+        self.items.clear()
         if panel is None:
             return encoding, encoding.problem, []
         return encoding, panel.extend(encoding.problem, panel.timeline(self.frame, spec), spec), []
@@ -133,7 +137,7 @@ class Run:
         elif diagnosis is not None:
             found += findings.about_estimate(model, diagnosis)
         fresh = [finding for finding in found if finding not in self.findings]
-        run = replace(self, findings=tuple(found))
+        run = replace(self, findings=tuple(found), items=[])
         if not self.chained:
             run = replace(run, products=problem.products, shared_ridge=diagnosis is not None and diagnosis.ridge > 0)
         for finding in fresh + run.about(chains):
@@ -195,7 +199,7 @@ class Run:
 
     def _check_memory(self, m: int, n_jobs: int) -> None:
         model = self.model
-        unknown = (len(self.frame) - self.frame.count().to_numpy()) @ [column.width for column in model.columns]
+        unknown = sum(column.width * min(column.missing, len(self.frame)) for column in model.columns)
         check_memory(len(self.frame), model.full_width, int(unknown), m, self.tables_held(n_jobs))
 
     def tables_held(self, n_jobs: int) -> int:

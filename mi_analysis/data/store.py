@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..model.frames import is_missing
+from ..model.frames import all_floats, columns_of, is_missing
 from ..model.problem import Bools, Ints
 
 
@@ -37,12 +37,12 @@ class Template:
         """Views of the base's columns, as arrays."""
         return [
             s.to_numpy() if isinstance(s.dtype, np.dtype) and s.dtype.kind not in "mM" else s.array
-            for _, s in self.base.items()
+            for _, s in columns_of(self.base)
         ]
 
     @cached_property
     def _all_floats(self) -> bool:
-        return all(dtype == np.float64 for dtype in (*self.base.dtypes.tolist(), *(slot.dtype for slot in self.slots)))
+        return all_floats(self.base) and all(slot.dtype == np.float64 for slot in self.slots)
 
     def fill(self, arrays: Sequence[Any], positions: Sequence[int] | None = None) -> pd.DataFrame:
         """With `positions`, only those columns are built."""

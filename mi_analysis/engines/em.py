@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,14 +32,15 @@ class Normal:
     @classmethod
     def attempt(cls, mean: Floats, cov: Floats) -> Normal | None:
         """None unless the covariance is positive definite."""
-        factor, failed = lapack.dpotrf(cov, lower=True)
+        factor, failed = lapack.dpotrf(cov.T, lower=True)  # The transpose is the same, and in LAPACK's order.
         if failed:
             return None
         diagonal = factor.diagonal()
         if not diagonal.min() ** 2 > JITTER / 2:
             return None
-        inverse_factor = lapack.dtrtri(factor, lower=True)[0]
-        return cls(mean, cov, inverse_factor.T @ inverse_factor, 2 * float(np.log(diagonal).sum()))
+        log_det = 2 * float(np.log(diagonal).sum())
+        inverse_factor = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        return cls(mean, cov, inverse_factor.T @ inverse_factor, log_det)
 
     @classmethod
     def of(cls, mean: Floats, cov: Floats) -> Normal:
@@ -56,10 +58,12 @@ class Normal:
 
     @property
     def linear(self) -> Floats:
+        return self.write_linear(kernels.padded(self.mean.size))
+
+    def write_linear(self, out: Floats) -> Floats:
         p = self.mean.size
-        linear = kernels.padded(p)
-        linear[:p, :p], linear[:p, p] = -self.precision, self.precision @ self.mean
-        return linear
+        out[:p, :p], out[:p, p] = -self.precision, self.precision @ self.mean
+        return out
 
     @property
     def residual_variances(self) -> Floats:
@@ -85,7 +89,7 @@ class Sample:
         weights = weights[rows]
         self.total = float(weights.sum())
         self.observed_product = np.zeros((layout.p + 1, layout.p + 1))
-        room = np.empty((max(_BLOCK_VALUES // (layout.p + 1), 256), layout.p + 1))
+        room = np.empty((min(max(_BLOCK_VALUES // (layout.p + 1), 256), rows.size + 1), layout.p + 1))
         for first in range(0, rows.size, len(room)):
             checkpoint()
             block = room[: min(len(room), rows.size - first)]
@@ -93,24 +97,27 @@ class Sample:
             self.observed_product += block.T @ block
         incomplete = np.searchsorted(rows, layout.n_complete)
         self.rows, self.weights = rows[incomplete:], weights[incomplete:]
+        self._scratch: dict[int, tuple[Floats, Floats, Floats]] = {}
         self.observed_cells = self.total * layout.p - self.weights @ layout.sizes[self.rows]
 
     def step(self, at: Normal, ridge: Ridge | None) -> tuple[Floats, Floats, float]:
         """One E-step and M-step. Returns the new mean and covariance, and the log-posterior of `at`."""
         layout, p = self.layout, self.layout.p
-        cross, linear, space = kernels.padded(p), at.linear, kernels.work_space(layout.most_unknown)
+        if (thread := threading.get_ident()) not in self._scratch:
+            self._scratch[thread] = kernels.padded(p), kernels.padded(p), kernels.work_space(layout.most_unknown)
+        cross, linear, space = self._scratch[thread]
+        cross.fill(0.0)
+        at.write_linear(linear)
         deviance = self.observed_cells * math.log(2 * math.pi)
         for part in layout.stretches(self.rows.size, self.checkpoint):
             deviance += kernels.expect(*layout.arrays(), linear, self.rows[part], self.weights[part], space, cross)
-        product = self.observed_product + (cross[:, : p + 1] + cross[:, : p + 1].T)
-        mean = product[p, :p] / self.total
-        scatter, total = product[:p, :p] - self.total * (mean[:, None] * mean), self.total
+        mean, cov, total = np.empty(p), np.empty((p, p)), self.total + (ridge.rows if ridge else 0.0)
+        kernels.maximise(self.observed_product, cross, total, JITTER, mean, cov)
         if ridge is not None:
-            scatter, total = scatter + ridge.rows * ridge.target, total + ridge.rows
-        scatter.flat[:: p + 1] += total * JITTER
+            cov += ridge.rows / total * ridge.target
         shift = mean - at.mean
-        deviance += total * at.log_det + np.vdot(at.precision, scatter) + self.total * (shift @ at.precision @ shift)
-        return mean, scatter / total, -0.5 * float(deviance)
+        deviance += total * (at.log_det + np.vdot(at.precision, cov)) + self.total * (shift @ at.precision @ shift)
+        return mean, cov, -0.5 * float(deviance)
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class Plan:
         owned = {j: block.columns for block in self.blocks for j in block.columns.tolist()}
         factors = sorted({j for product in problem.products for j in product.factors})
         self.loose_factors = [j for j in factors if j not in owned and j not in context]
-        self.factor_columns = np.unique([*context, *(k for j in factors for k in owned.get(j, [j]))]).astype(np.intp)
+        self.factor_columns = np.array(sorted({*context, *(k for j in factors for k in owned.get(j, [j]))}), np.intp)
         self.is_factor = [bool(np.isin(block.columns[0], self.factor_columns)) for block in self.blocks]
 
         # Each discrete column has a link for its own draws. A factor's leaves out all but the other factors, because
@@ -44,13 +44,14 @@ class Plan:
             (block, np.setdiff1d(self.factor_columns if is_factor else everything, block.columns))
             for block, is_factor in zip(self.blocks, self.is_factor, strict=True)
         ]
-        given = np.union1d(self.factor_columns, [product.column for product in problem.products]).astype(np.intp)
+        given = np.array(sorted({*self.factor_columns, *(product.column for product in problem.products)}), np.intp)
         for block, is_factor in zip(self.blocks, self.is_factor, strict=True):
             if not is_factor:
                 if factors:
                     self.predictors.append((block, given))
                 given = np.union1d(given, block.columns)
-        self.soft = ~np.isin(everything, given)
+        self.soft = np.ones(problem.p, bool)
+        self.soft[given] = False
 
         missing = np.diff(problem.offsets) / problem.n
         self.needed = bool(missing[given].any())

@@ -163,6 +163,18 @@ def expect(
 
 
 @compiled
+def maximise(observed: Floats, cross: Floats, divisor: float, jitter: float, mean: Floats, cov: Floats) -> None:
+    """The mean and covariance from the cross-products. The weights' total stands in the corner of `observed`."""
+    p = mean.size
+    for a in range(p):
+        mean[a] = (observed[a, p] + cross[a, p]) / observed[p, p]
+        for b in range(a + 1):
+            scatter = observed[a, b] + cross[a, b] + cross[b, a] - observed[p, p] * mean[a] * mean[b]
+            cov[a, b] = cov[b, a] = scatter / divisor
+        cov[a, a] += jitter
+
+
+@compiled
 def draw(
     x: Floats, start: Ints, column: Ints, pattern: Ints, prior_mean: Floats, prior_precision: Floats,
     linear: Floats, rows: Ints, space: Floats, cells: Floats,

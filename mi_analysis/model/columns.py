@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -83,6 +83,8 @@ class Column:
     amount: Amount | None = None
     levels: Levels | None = None
     warning: str | None = None
+    missing: int = 0
+    """Its missing cells in the original frame; not counted for a carried column."""
 
     @property
     def width(self) -> int:
@@ -111,11 +113,18 @@ class Column:
 
 def describe(series: pd.Series, role: str | None, all_skipped: bool, ordinal_dummies: bool) -> Column:
     """`role` is what the user declared, if anything."""
-    label = series.name
     if role in CARRIED:
-        return Column(label, role)
+        return Column(series.name, role)
     missing = is_missing(series)
-    if missing.all():
+    holes = int(np.count_nonzero(missing))
+    return replace(_describe(series, role, missing, holes, all_skipped, ordinal_dummies), missing=holes)
+
+
+def _describe(
+    series: pd.Series, role: str | None, missing: np.ndarray, holes: int, all_skipped: bool, ordinal_dummies: bool
+) -> Column:
+    label = series.name
+    if holes == missing.size:
         if all_skipped:
             return Column(label, "id")
         raise MIError(
@@ -132,7 +141,7 @@ def describe(series: pd.Series, role: str | None, all_skipped: bool, ordinal_dum
             to_numbers(series)  # Refuses infinities.
         return _discrete(series, role or found, found, role is not None, missing, ordinal_dummies)
 
-    values = to_numbers(series)[~missing]
+    values = to_numbers(series).compress(~missing)
     transform = role if role in TRANSFORMS else ""
     check_range(series, transform)
     edges = [edge for edge in TRANSFORMS[transform].edges if (values == edge).any()]
@@ -151,8 +160,9 @@ def centre_and_scale(values: Floats, label: Hashable) -> tuple[float, float]:
     size = max(abs(float(values.min())), abs(float(values.max())))
     if not 1e-150 < size < 1e150:
         raise MIError(f"Column {show(label)} has values around {size:.0e}, whose squares cannot be held. Rescale it.")
-    centre = float(values.mean())
-    deviations = (values - centre) / size
+    centre = float(values.sum()) / values.size
+    deviations = values - centre
+    deviations /= size
     scale = float(np.sqrt(deviations @ deviations / values.size)) * size
     return centre, scale or size
 

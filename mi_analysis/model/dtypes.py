@@ -40,11 +40,13 @@ def family(series: pd.Series) -> str:
 
 def to_numbers(series: pd.Series) -> Floats:
     """Floats, NaN where missing. Dates and durations become seconds."""
-    if series.dtype.kind in "mM":
+    if series.dtype == np.float64:
+        values = series.values
+    elif series.dtype.kind in "mM":
         moments = _moments(series)
         values = np.where(moments.isna(), np.nan, moments.asi8 * _seconds(moments.unit))
     elif series.dtype.kind in "iufb":
-        values = series.to_numpy() if series.dtype == np.float64 else series.to_numpy(dtype=float, na_value=np.nan)
+        values = series.to_numpy(dtype=float, na_value=np.nan)
     else:
         values = pd.to_numeric(series.astype(object), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         if (bad := np.isnan(values) & series.notna().to_numpy()).any():

@@ -13,7 +13,7 @@ from ..errors import MIError
 from . import beliefs
 from .columns import CARRIED, Column, check_range
 from .dtypes import from_numbers, level_dtype, number_dtype, to_numbers
-from .frames import is_missing
+from .frames import Columns, columns_of, is_missing
 from .model import Model
 from .priors import assign
 from .problem import Bools, CellPriors, Discrete, Draw, Floats, Ints, Problem, Product
@@ -51,15 +51,16 @@ class Encoding:
     """`spec` gives these rows' priors, measurement error and skips. `products` reuses a fitted model's scaling."""
 
     def __init__(
-        self, model: Model, frame: pd.DataFrame, spec: Spec, products: tuple[Product, ...] | None = None
-    ) -> None:
+        self, model: Model, frame: pd.DataFrame, spec: Spec, products: tuple[Product, ...] | None = None,
+        items: Columns | None = None,
+    ) -> None:  # fmt: skip
         self.model, self._frame, self.spec = model, frame, spec
         self.targets: list[Target] = []
         self._values = np.empty((model.p, len(frame)))
         self._bounds = np.full((2, model.p), np.array(beliefs.UNBOUNDED)[:, None])
         self._priors: dict[int, tuple[Floats, Floats]] = {}
         self._discrete: list[Discrete] = []
-        for position, (label, series) in enumerate(frame.items()):
+        for position, (label, series) in enumerate(items or columns_of(frame)):
             column = model.by_label.get(label)
             if column is not None and column.kind not in CARRIED:
                 self._add(position, column, series)
@@ -95,7 +96,7 @@ class Encoding:
             block = len(self._discrete)
             self._add_levels(column, codes, limits, mean, precision)
 
-        if (rows := np.flatnonzero(fill)).size:
+        if (rows := fill.nonzero()[0]).size:
             amounts: Ints | slice = slice(None)
             if column.amount and (column.levels or column.label in spec.skip):
                 amounts = np.flatnonzero(fill[np.isnan(self._values[first])])

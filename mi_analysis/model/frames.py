@@ -10,6 +10,8 @@ import pandas as pd
 
 from ..errors import MIError, listing, named, show, suggest
 
+Columns = list[tuple[Hashable, pd.Series]]
+
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     """A pandas frame with unique column names and at least one cell. A frame that is already one is not copied."""
@@ -41,9 +43,21 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     return frame
 
 
+def all_floats(frame: pd.DataFrame) -> bool:
+    return all(dtype == np.float64 for dtype in frame.dtypes.tolist())
+
+
+def columns_of(frame: pd.DataFrame) -> Columns:
+    """As ``frame.items()``, for reading. No Series gets a copy of the attrs, which may hold many labels."""
+    if frame.attrs:
+        frame = frame.copy(deep=False)
+        frame.attrs = {}
+    return list(frame.items())
+
+
 def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
-    """A deep copy. A table of floats that is stored by row, as NumPy makes them, is stored by column in the copy."""
-    if not all(dtype == np.float64 for dtype in frame.dtypes.tolist()) or frame.iloc[:, 0].to_numpy().flags.contiguous:
+    """A deep copy. A large table of floats that is stored by row, as NumPy makes them, is stored by column in the copy."""
+    if frame.size < 50_000 or not all_floats(frame) or frame.iloc[:, 0].to_numpy().flags.contiguous:
         return frame.copy()
     rows, columns, step = frame.to_numpy(), np.empty(frame.shape[::-1]), max(30_000 // frame.shape[1], 64)
     for first in range(0, len(rows), step):
@@ -65,7 +79,7 @@ def find_column(frame: pd.DataFrame, wanted: Any, option: str) -> Hashable:
 
 def find_columns(frame: pd.DataFrame, wanted: Any, option: str) -> tuple[Hashable, ...]:
     """Labels for an option that takes one name or a list of them."""
-    if wanted is None:
+    if wanted is None or (isinstance(wanted, tuple) and not wanted):
         return ()
     is_label = isinstance(wanted, tuple) and all(isinstance(part, Hashable) for part in wanted)
     if isinstance(wanted, str) or not isinstance(wanted, Iterable) or (is_label and wanted in frame.columns.tolist()):

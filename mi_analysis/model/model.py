@@ -15,6 +15,7 @@ from ..errors import MIError, show
 from .chained.options import Chained
 from .chained.rules import check_options, describe_derived
 from .columns import CARRIED, Column, describe
+from .frames import Columns, columns_of
 from .limits import check_width
 from .panel import PanelModel
 from .problem import Floats
@@ -32,15 +33,19 @@ class Model:
     panel: PanelModel | None = None
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, spec: Spec) -> Model:
+    def of(cls, frame: pd.DataFrame, spec: Spec, items: Columns | None = None) -> Model:
+        """`items` saves making the frame's columns again."""
         chained = spec.settings.algorithm if isinstance(spec.settings.algorithm, Chained) else None
         columns = tuple(
             describe_derived(series, spec.roles.get(label))
             if chained and label in chained.derived
             else describe(
-                series, spec.roles.get(label), bool(np.all(spec.skip.get(label, False))), spec.settings.calibrated
+                series,
+                spec.roles.get(label),
+                label in spec.skip and bool(spec.skip[label].all()),
+                spec.settings.calibrated,
             )
-            for label, series in frame.items()
+            for label, series in items or columns_of(frame)
         )
         model = cls(spec, columns)
         if all(column.kind in CARRIED for column in columns):
