@@ -1,4 +1,4 @@
-"""How far each side's EM stops from the maximum on the slow-em workload, at the tolerance that speed.py gives both."""
+"""How far each side's EM stops from the maximum on the slow-em workload, at the tolerances that speed.py gives them."""
 
 import json
 import subprocess
@@ -15,7 +15,7 @@ if __name__ == "__main__":
     frame.iloc[:2] = frame.iloc[:2].fillna(0)  # With no bootstrap, Amelia 1.8.1 crashes unless two rows are complete.
     frame = frame[frame.isna().sum().sort_values(kind="stable").index]  # The order of Amelia's output.
     scale = np.outer(frame.std(), frame.std())
-    exact, ours = (mi.fit_em(frame, tol=tol, max_iter=10_000) for tol in (1e-10, 1e-4))
+    exact, ours = (mi.fit_em(frame, tol=tol, max_iter=10_000) for tol in (1e-10, WORKLOADS["slow-em"].tol))
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(f"{folder}/data.csv", index=False)
         Path(folder, "options.json").write_text("{}")

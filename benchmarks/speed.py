@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [workload ...] [--mice] [--no-r] [--threads N]
 
-Each side runs in a process of its own, one after the other, on the same data, with the same m and tolerance and one
+Each side runs in a process of its own, one after the other, on the same data, with the same m and accuracy and one
 BLAS thread. The clock runs from a frame in memory to all m completed frames, after a warm-up. R needs the packages
 Amelia and jsonlite, and mice for --mice. Peak memory is read from the operating system, so this needs Linux or macOS.
 """
@@ -52,10 +52,11 @@ def time_ourselves(name: str, folder: Path, threads: int) -> None:
     import mi_analysis as mi
 
     frame, options, seconds = pd.read_pickle(folder / "data.pickle"), WORKLOADS[name].options, []
+    tol = WORKLOADS[name].tol
     mi.impute(frame[:1000], 1, progress=False, **options)
     while len(seconds) < 5 and sum(seconds) < 30:
         began = time.perf_counter()
-        frames = list(mi.impute(frame, M, tol=1e-4, seed=len(seconds), n_jobs=threads, progress=False, **options))
+        frames = list(mi.impute(frame, M, tol=tol, seed=len(seconds), n_jobs=threads, progress=False, **options))
         seconds.append(time.perf_counter() - began)
         del frames
     print(json.dumps({"seconds": statistics.median(seconds)}))

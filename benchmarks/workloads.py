@@ -20,6 +20,8 @@ class Workload:
     ordinals: int = 0
     """How many of the last columns are cut into five ordered categories."""
     peers: bool = True
+    tol: float = 1e-4
+    """Ours. Amelia's is always 1e-4; see accuracy.py."""
     loadings: float = 0.5
     """The sd of the factor loadings."""
 
@@ -64,7 +66,8 @@ WORKLOADS = {
     "survey": Workload(10_000, 40, 0.10),
     "wide": Workload(36_000, 150, 0.05),
     "tall": Workload(300_000, 17, 0.10),
-    "slow-em": Workload(5_000, 30, 0.5, loadings=1.5),
+    "slow-em": Workload(5_000, 30, 0.5, loadings=1.5, tol=3e-4),
+    "slow-em-1e-4": Workload(5_000, 30, 0.5, loadings=1.5),
     "mixed": Workload(10_000, 40, 0.10, discrete=True),
     "panel": Workload(1_500, 10, 0.15, units=50, trend="quadratic"),
     "panel-default": Workload(1_500, 10, 0.15, units=50),

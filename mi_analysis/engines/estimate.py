@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .identification import NEAR_EXACT, Diagnosis, Relation, find_relations, obs
 from .layout import Checkpoint, Layout
 
 _DISTINCT_SHARE = 1 - math.exp(-1)  # of the rows, in a bootstrap resample
+_AMPLE = 10  # rows per column that have each pair of columns
 _COLLAPSED = 1e-2  # A resample has collapsed when a residual variance is below this share of the full data's.
 
 
@@ -29,7 +31,9 @@ class Estimator:
         self._stopping = Stopping(settings.tol, settings.max_iter, settings.method.min_iter)
         self._distinct = self.counts.diagonal() * (_DISTINCT_SHARE if resampled else 1)
         self._sample = Sample(self.layout, np.ones(problem.n), checkpoint)
-        self.full, well_posed = self._fit_full()
+        ample = self.counts.min() >= _AMPLE * problem.p and problem.priors is None
+        quick = self._fit_start() if resampled and ample and settings.method.start == "estimate" else None
+        self.full, well_posed = (quick, True) if quick else self._fit_full()
         self._rescue = self._automatic_ridge()
         sparse = np.flatnonzero((self.counts.diagonal() <= problem.p) & (problem.n > problem.p))
         ridge = self.full.ridge.rows if self.full.ridge else 0.0
@@ -50,6 +54,17 @@ class Estimator:
     def log_likelihood(self) -> float:
         """Of the full data at its estimate, without the ridge's penalty."""
         return self._sample.step(self.full.normal, None)[2]
+
+    def _fit_start(self) -> Fit | None:
+        """A start for the resamples need only be well within their own scatter. None if the data need a closer look."""
+        if self.settings.ridge:
+            return None
+        p, product, pairs = self.problem.p, self._sample.observed_product, self.counts
+        candidates = ((1 - share) * product[:p, :p] / pairs + share * np.eye(p) for share in (0.01, 0.1, 0.3, 1))
+        start = next(normal for cov in candidates if (normal := Normal.attempt(np.zeros(p), cov)))
+        rough = replace(self._stopping, tol=max(self.settings.tol, min(0.2 / math.sqrt(self.problem.n), 0.005)))
+        fit = run_em(self._sample, start, None, rough, self._shares, np.full(p, 10 * NEAR_EXACT))
+        return fit if fit.converged and fit.normal.residual_variances.min() > 10 * NEAR_EXACT else None
 
     def _fit_full(self) -> tuple[Fit, bool]:
         p = self.problem.p
