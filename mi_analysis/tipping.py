@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .charts.figure import Figure
 from .data.midata import MIData
 from .errors import MIError, check_share, collecting, is_number, show, suggest, warn
+from .figure import Figure
 from .model.dtypes import to_numbers
 from .sensitivity import Shifter
 

@@ -1,5 +1,6 @@
 """The package as it is imported, built and installed."""
 
+import ast
 import os
 import re
 import shutil
@@ -44,3 +45,23 @@ def test_the_quickstart_runs_from_a_wheel_with_nowhere_to_write(tmp_path):
     output = python(ROOT / "tutorials" / "quickstart.py", **options)
     assert "Listwise deletion dropped 60 of 171 rows" in output
     assert "Pooled OLS Regression Results" in output
+
+
+LAYERS = [
+    "errors display progress figure executors", "model", "engines", "data",
+    "findings method_findings chained_findings run chained_run impute mle amelia_api convergence sensitivity",
+    "analysis", "diagnostics", "teaching tipping", "charts", "io datasets", "reporting",
+]  # fmt: skip
+
+
+def test_imports_go_one_way():
+    """At the top of a module, that is. A method such as ``plot`` or ``save`` may load a later layer when called."""
+    rank = {name: i for i, layer in enumerate(LAYERS) for name in layer.split()}
+    wrong = []
+    for path in set(ROOT.glob("mi_analysis/**/*.py")) - {ROOT / "mi_analysis" / "__init__.py"}:
+        parts = path.relative_to(ROOT / "mi_analysis").with_suffix("").parts
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                names = [node.module.split(".")[0]] if node.module else [each.name for each in node.names]
+                wrong += [(parts, name) for name in names if rank.get(name, 0) > rank[parts[0]]]
+    assert wrong == []

@@ -81,8 +81,8 @@ class Scenario(Controls):
     @property
     def arguments(self) -> dict[str, Any]:
         """Those of ``sim``."""
-        x1 = {} if self.target is None else {"x1": {self.subject.value: self.target.value}}
-        return {"x": {name: slider.value for name, slider in self.sliders.items()}, **x1, "seed": _SEED}
+        x1 = {} if self.target is None else {"x1": {self.subject.value: _value(self.target)}}
+        return {"x": {name: _value(slider) for name, slider in self.sliders.items()}, **x1, "seed": _SEED}
 
     def simulate(self) -> None:
         assert self.results is not None
@@ -100,6 +100,13 @@ class Scenario(Controls):
             for name, row in summary[summary.index.isin(titles)].iterrows()
         ]
         self.table.value = parts.table_html(["", "Estimate", "2.5%", "97.5%"], rows)
+
+
+def _value(control: Any) -> Any:
+    """Without the rounding error that the browser's steps add."""
+    if not isinstance(control, w.FloatSlider):
+        return control.value
+    return round(control.value, 6 - math.floor(math.log10(control.step))) + 0.0
 
 
 def _labelled(text: str, control: Any) -> Any:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..charts.figure import Figure
 from ..errors import MIError, count, show
+from ..figure import Figure
 from ..impute import prepare
 from ..model.columns import describe
 from ..model.dtypes import family

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..charts.figure import Figure
 from ..data.midata import MIData
 from ..errors import MIError, count, show
+from ..figure import Figure
 from ..model.problem import Floats
 from .missingness import missingness_map
 from .smoothing import bandwidth, density

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..charts.figure import Figure
 from ..data.midata import MIData
 from ..errors import MIError, check_count, listing, show
+from ..figure import Figure
 from ..model.chained.options import Chained
 from ..model.model import Model
 from ..model.problem import Floats

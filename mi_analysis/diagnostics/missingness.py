@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..charts.figure import Figure
 from ..data.midata import MIData
 from ..errors import MIError, check_count, count
+from ..figure import Figure
 from ..model.frames import as_frame, find_columns, is_missing
 from ..model.problem import Bools, Floats, Ints
 from .variables import as_text, panel_columns
@@ -122,7 +122,7 @@ def missing_patterns(data: Any, top: int = 15) -> Figure:
     table = pd.DataFrame({"missing": missing, "rows": sizes[common], "share": sizes[common] / len(frame)})
     note = f"{count(sizes.size, 'pattern')} in {count(len(frame), 'row')}."
     if sizes.size > top:
-        note += f" The {top} most common hold {table['share'].sum():.0%} of them."
+        note += f" The {top} most common hold {table['share'].sum():.1%} of them."
 
     def draw() -> Any:
         from ..charts.missingness import pattern_chart

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..charts.figure import Figure
 from ..data.midata import MIData
 from ..errors import MIError, check_count, check_share, show
+from ..figure import Figure
 from ..model.frames import find_column, is_missing
 from ..model.problem import Bools, Floats
 from .variables import Variable, need_model

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..charts.figure import Figure
 from ..data.midata import MIData
 from ..errors import MIError, count, show
+from ..figure import Figure
 from ..model import beliefs
 from ..model.priors import Positions, Prior, assign, on_model_scale
 from ..model.problem import Floats

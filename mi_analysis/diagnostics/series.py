@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..charts.figure import Figure
 from ..data.midata import MIData
 from ..errors import MIError, check_share, count, show, suggest
+from ..figure import Figure
 from ..model import beliefs
 from ..model.problem import Floats, Ints
 from ..model.timeline import Clock, check_present

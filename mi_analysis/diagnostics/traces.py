@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..charts.figure import Figure
 from ..data.midata import MIData
 from ..errors import MIError, count, show, suggest
+from ..figure import Figure
 from .variables import need_imputations
 
 _CHAINS, _QUANTITIES, _POINTS = 20, 6, 4000

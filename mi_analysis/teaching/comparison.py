@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.rubin import t_interval
-from ..charts.figure import Figure
 from ..errors import MIError, check_choice, check_count, check_share, read_seed, show, warn
+from ..figure import Figure
 from ..impute import impute
 from ..model.frames import as_frame
 from ..model.spec import EMB, METHODS, Algorithm, make_spec

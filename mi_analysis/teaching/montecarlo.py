@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..charts.figure import Figure
 from ..errors import MIError, check_choice, check_count, collecting, count, is_number, read_seed, show, suggest, warn
+from ..figure import Figure
 from ..model.frames import as_frame, find_columns
 from ..progress import Progress
 from ..run import generator
