@@ -56,7 +56,7 @@ def columns_of(frame: pd.DataFrame) -> Columns:
 
 
 def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
-    """As ``frame.items()``, for reading. No Series gets a copy of the attrs, which may hold many labels."""
+    """A deep copy. A large table of floats that is stored by row, as NumPy makes them, becomes one by column."""
     if frame.size < 50_000 or not all_floats(frame) or frame.iloc[:, 0].to_numpy().flags.contiguous:
         return frame.copy()
     rows, columns, step = frame.to_numpy(), np.empty(frame.shape[::-1]), max(30_000 // frame.shape[1], 64)
