@@ -12,7 +12,7 @@ from mi_analysis.errors import count
 from . import parts
 from .panel import Panel
 from .parts import ChartView, Message
-from .priors import numeric_columns
+from .priors import offer_numeric
 
 
 class BoundsPanel(Panel):
@@ -65,13 +65,9 @@ class BoundsPanel(Panel):
         self.upper.value = float(values.max() if high is None else high)
 
     def refresh(self, event: str) -> bool:
-        if event == "data":
-            parts.offer(self.column, [])
+        if offer_numeric(self.column, self.session, event):
+            self._sync()
         if event == "options":
-            before = self.column.value
-            parts.offer(self.column, parts.named(numeric_columns(self.session)))
-            if self.column.value != before:
-                self._sync()
             for control in (self.has_lower, self.has_upper, self.lower, self.upper):
                 control.disabled = self.column.index is None
             rows = [[str(c), *("" if v is None else _number(v) for v in pair)] for c, pair in self.bounds.items()]

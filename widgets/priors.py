@@ -24,7 +24,7 @@ _MOST_OPTIONS = 3000
 _LARGEST = 1e150
 
 
-def numeric_columns(session: Session) -> list[Any]:
+def _numeric_columns(session: Session) -> list[Any]:
     """The incomplete columns that have a numeric scale in the model, those that lack most first."""
     if session.frame is None:
         return []
@@ -33,7 +33,15 @@ def numeric_columns(session: Session) -> list[Any]:
     return chosen.sort_values("missing", ascending=False, kind="stable").index.tolist()
 
 
-def rounded(value: float, like: float) -> float:
+def offer_numeric(control: Any, session: Session, event: str) -> bool:
+    """Keep a list of those columns current. Returns whether that has selected another, or the same in new data."""
+    before = control.value
+    if event in ("data", "options"):
+        parts.offer(control, parts.named(_numeric_columns(session)) if event == "options" else [])
+    return control.index is not None and control.value != before
+
+
+def _rounded(value: float, like: float) -> float:
     """To three digits of `like`."""
     return round(float(value), 2 - int(f"{like:e}".split("e")[1]))
 
@@ -141,8 +149,8 @@ class PriorsPanel(Panel):
         assert self.session.frame is not None
         values = self.session.frame[self.column.value].dropna().astype(float)
         sd = values.std(ddof=0) / 2
-        self.mean.value, self.sd.value = rounded(values.mean(), sd), rounded(sd, sd)
-        self.low.value, self.high.value = (rounded(each, sd) for each in values.quantile([0.25, 0.75]))
+        self.mean.value, self.sd.value = _rounded(values.mean(), sd), _rounded(sd, sd)
+        self.low.value, self.high.value = (_rounded(each, sd) for each in values.quantile([0.25, 0.75]))
         self.high.value += self.sd.value * (self.high.value <= self.low.value)
 
     def _sync_cells(self) -> None:
@@ -167,13 +175,9 @@ class PriorsPanel(Panel):
             parts.offer(self.row, _choices("All missing rows", pd.Series(labels[missing & ~labels.duplicated(False)])))
 
     def refresh(self, event: str) -> bool:
-        if event == "data":
-            parts.offer(self.column, [])
+        if offer_numeric(self.column, self.session, event):
+            self._suggest()
         if event == "options":
-            before = self.column.value
-            parts.offer(self.column, parts.named(numeric_columns(self.session)))
-            if self.column.index is not None and self.column.value != before:
-                self._suggest()
             self._sync_cells()
             self._sync_ridge()
             parts.offer(

@@ -12,6 +12,7 @@ from ..analysis.results import PooledResults
 from ..data.midata import MIData
 from ..errors import count
 from ..findings import trend_text
+from ..model.chained.options import Chained
 from ..model.model import Model
 
 _METHODS = {
@@ -95,6 +96,13 @@ def _about_the_model(imp: MIData, model: Model) -> list[str]:
     for label, (low, high) in spec.bounds.items():
         limits = [f"at least {low}"] * (low is not None) + [f"at most {high}"] * (high is not None)
         found += [f"Imputations of {label} were {' and '.join(limits)}."] * bool(limits)
+    if isinstance(options := spec.settings.algorithm, Chained):
+        found += [f"{label} was computed as {text} within each chain." for label, text in options.derived.items()]
+        found += [f"{label} was imputed only where {text}." for label, text in options.gates.items()]
+        found += [f"{label} was top-coded at {top:g}." for label, top in options.topcode.items()]
+        found += [
+            f"Censored values of {label} were replaced by draws beyond their limit." for label in options.censored
+        ]
     if spec.errors:
         found.append(f"Observed values of {_and(spec.errors)} were overimputed to allow for measurement error.")
     if skipped := [label for label, mask in spec.skip.items() if mask.any()]:
