@@ -24,6 +24,7 @@ from .model.transforms import TRANSFORMS
 from .run import generator
 
 _STREAM = 1  # With an imputation's number and a column's position, the key of the random numbers that move levels.
+SHIFTED = "Not missing at random:"
 
 
 def shift(imp: MIData, column: Hashable, delta: float = 0.0, *, scale: float = 1.0, where: Any = None) -> MIData:
@@ -96,7 +97,17 @@ class Shifter:
         return present if gate is None else present & (np.nan_to_num(gate.on(frame)) != 0)
 
     def _chosen(self, frame: pd.DataFrame) -> Bools:
-        rows = is_missing(self.imp._original[self.label]) & self._applies(frame, self.label)
+        missing, groups = is_missing(self.imp._original[self.label]), self._groups()
+        # A copy of the value that its unit or period has elsewhere is as good as observed.
+        rows = self._where(frame, (np.bincount(groups, ~missing) == 0)[groups] & self._applies(frame, self.label))
+        if (rows != (np.bincount(groups, rows) > 0)[groups])[self._applies(frame, self.label)].any():
+            raise MIError(
+                f"{show(self.label)} has one value for each unit or period, and where= takes only a part of one. "
+                "Choose whole ones."
+            )
+        return rows
+
+    def _where(self, frame: pd.DataFrame, rows: Bools) -> Bools:
         if isinstance(self.where, str):
             return rows & (np.nan_to_num(Expression.parse(self.where, self.frames[0], "where").on(frame)) != 0)
         if self.where is None:
@@ -177,7 +188,7 @@ class Shifter:
             f"The shift took {count(self.strayed, 'imputed value')} of {show(self.label)} outside its bounds or its "
             "range, and they were left there. scale= keeps a positive column positive."
         )
-        done = f"Not missing at random: the imputations of {show(self.label)}{rows} were {change}."
+        done = f"{SHIFTED} the imputations of {show(self.label)}{rows} were {change}."
         return [done, strayed] if self.strayed else [done]
 
 

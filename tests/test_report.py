@@ -60,3 +60,18 @@ def test_results_of_another_run_are_refused(holes, tmp_path):
     with pytest.raises(mi.MIError, match="pools 3 imputations, and imp has 2"):
         mi.report(mi.impute(holes, 2, seed=1), other, tmp_path / "r.html")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_shift_is_told_and_results_from_before_it_are_marked(holes, tmp_path):
+    data = holes[["a", "b"]].assign(c=holes["c"].where(holes["a"] > 0))
+    imp = mi.impute(data, 2, method="chained", skip={"c": data["a"] <= 0}, seed=1)
+    with pytest.warns(mi.MIWarning, match="fitted to other values of 'b'"):
+        text = Page(mi.report(mi.shift(imp, "b", 1), mi.mi_ols("b ~ a", imp).fit(), tmp_path / "r.html")).text
+    lacking = (data["b"].isna() | (data["c"].isna() & (data["a"] > 0))).sum()
+    for words in [
+        f"of which {lacking} (",
+        "were shifted by 1",
+        "predictive mean matching for b and c",
+        "was not checked",
+    ]:
+        assert words in text

@@ -110,3 +110,12 @@ def test_bad_input(trial):
     ]:
         with pytest.raises(mi.MIError, match=message):
             call()
+
+
+def test_a_units_one_value_moves_only_where_the_unit_has_none():
+    rng, unit = np.random.default_rng(0), np.arange(120) // 6
+    data = pd.DataFrame({"unit": unit, "x": rng.standard_normal(120), "area": rng.standard_normal(20)[unit]})
+    imp = mi.impute(data.assign(area=data["area"].mask((unit < 3) | (data.index % 6 == 0))), 2, unit="unit", seed=1)
+    assert (mi.shift(imp, "area", 2)[0]["area"] - imp[0]["area"]).tolist() == pytest.approx(2.0 * (unit < 3))
+    with pytest.raises(mi.MIError, match="Choose whole ones"):
+        mi.shift(imp, "area", 2, where="x > 0")

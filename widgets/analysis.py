@@ -106,6 +106,7 @@ class AnalysisPanel(Panel):
                 warn(note)
         self.table.value = mi.table(models).to_html()
         self._lines.append(script.call("table = mi.table", [{title: Code(title.lower()) for title in models}], {}))
+        self._write_code()
         self.scenario.follow(self.results)
 
     def _clear(self) -> None:

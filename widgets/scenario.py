@@ -125,5 +125,5 @@ def _slider(values: pd.Series, start: float) -> Any:
         low, high = round(math.ceil(low / step) * step, digits), round(math.floor(high / step) * step, digits)
     return w.FloatSlider(
         min(max(round(float(start), digits), low), high), min=low, max=high, step=step, continuous_update=False,
-        readout_format=".3~s" if digits < -2 else f".{max(digits, 0)}f",
+        readout_format=".3s" if digits < -2 else f".{max(digits, 0)}f",
     )  # fmt: skip

@@ -32,12 +32,26 @@ def as_numbers(tables: Sequence[pd.DataFrame], name: str, kind: str, samples: Sa
     if allowed := _RANGES.get("binary" if kind == "binomial" else kind):
         for i, outcome in enumerate(outcomes):
             if (outside := (outcome.to_numpy() < 0) | (outcome.to_numpy() > allowed[1])).any():
+                if allowed[1] == 1 and outcome.nunique() == 2:
+                    low, high = outcome.min(), outcome.max()
+                    raise MIError(
+                        f"The outcome {show(name)} must be 0 or 1, and is coded {low:g} and {high:g}. "
+                        f"Write C({name}) in "
+                        f"the formula, which models the chance of {high:g}."
+                    )
                 raise MIError(
                     f"The outcome {show(name)} must be {allowed[0]}, and is {outcome[outside].iloc[0]:g} in "
                     f"{samples.where(i)} ({rows_named(samples.indexes[i], outcome.index[outside])}). Recode it or, if "
                     "that value was imputed, impute the column with ordinal=, log= or bounds=."
                 )
     return outcomes, []
+
+
+def _declared_ordinal(source: pd.Series, samples: Samples) -> bool:
+    """Whether the imputation model took these categories as ordered, in this order."""
+    model = getattr(samples.data, "_model", None)
+    column = model.by_label.get(source.name) if model else None
+    return bool(column and column.kind == "ordinal" and column.levels.values.tolist() == source.cat.categories.tolist())
 
 
 def as_levels(tables: Sequence[pd.DataFrame], name: str, ordered: bool, samples: Samples) -> list[pd.Series]:
@@ -49,7 +63,12 @@ def as_levels(tables: Sequence[pd.DataFrame], name: str, ordered: bool, samples:
     else:
         source = samples.frames[0].get(name)
         plain = source is not None and isinstance(source.dtype, pd.CategoricalDtype)
-        if ordered and plain and not source.cat.ordered and tables[0].shape[1] > 2:
+        if (
+            ordered
+            and plain
+            and not (source.cat.ordered or _declared_ordinal(source, samples))
+            and tables[0].shape[1] > 2
+        ):
             raise MIError(
                 f"The categories of {show(name)} have no order. Give them one with "
                 "pd.Categorical(column, categories=[lowest, ..., highest], ordered=True), or use mi_mnlogit."

@@ -103,6 +103,9 @@ def advise(imp: MIData, columns: Any) -> tuple[Advice, Dispersion | None, dict[A
                 found
             )
         checked += f"; and overimputation of {listing(chosen, 8)}"
+    if imp._source is None:
+        skipped = "The model itself was not checked, since these imputations were changed afterwards or made elsewhere."
+        items.append(("note", None, f"{skipped} Call diagnose() on the result of impute() too."))
     data = pd.DataFrame(items, columns=["severity", "column", "text"], dtype=object)
     end = ". No check can show that cells are missing at random: that rests on how the data came about."
     data = data.sort_values("severity", ascending=False, kind="stable", ignore_index=True)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..engines import runner
 from ..engines.em import Normal, Ridge, Sample, Stopping, run_em
-from ..engines.estimate import Estimator
+from ..engines.estimate import Estimator, with_drawn
 from ..engines.identification import observed_shares
 from ..engines.layout import Layout
 from ..model.encoding import Encoding
@@ -64,6 +64,17 @@ def _place(normal: Normal) -> Floats:
     return np.concatenate([normal.mean, normal.cov.ravel(), slopes.ravel()])
 
 
+def _never_imputed(frame: pd.DataFrame, model: Model, p: int) -> Bools:
+    """columns x rows: cells that do not apply, and the amount of a logged 0."""
+    idle = np.zeros((p, len(frame)), bool)
+    for column in model.columns:
+        first = model.first[column.label]
+        idle[first : first + column.width] = model.spec.skip.get(column.label, False)
+        if column.amount and column.levels:
+            idle[first] |= frame[column.label].isin(column.levels.values.dropna()).to_numpy()
+    return idle
+
+
 def follow(frame: pd.DataFrame, model: Model, chains: int, rng: np.random.Generator) -> list[Path]:
     problem, spec = Encoding(model, frame, model.spec).problem, model.spec
     if model.panel is not None:
@@ -73,6 +84,10 @@ def follow(frame: pd.DataFrame, model: Model, chains: int, rng: np.random.Genera
         estimator = Estimator(
             problem, layout, replace(spec.settings, method=EMB(), algorithm=None), never, resampled=False
         )
+        if (idle := _never_imputed(frame, model, p) & problem.unknown).any():
+            problem = with_drawn(problem, estimator, idle, never)
+            layout = Layout.of(problem)
+            estimator = Estimator(problem, layout, estimator.settings, never, resampled=False)
         sample, shares = _Recorder(layout, np.ones(problem.n), never), observed_shares(estimator.counts, problem.n)
         for _ in range(chains):
             root = rng.standard_normal((p, 2 * p + 1)) * np.exp(rng.normal(0, 0.4, (p, 1))) / np.sqrt(2 * p + 1)

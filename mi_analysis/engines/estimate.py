@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.problem import Floats, Problem
+from ..model.problem import Bools, CellPriors, Floats, Problem
 from ..model.spec import Settings
 from .em import Fit, Normal, Ridge, Sample, Stopping, run_em
 from .identification import NEAR_EXACT, Diagnosis, Relation, find_relations, observed_shares, pair_counts, ridge_target
@@ -94,3 +94,16 @@ class Estimator:
         p = self.problem.p
         rows = min(max(1, math.ceil(p - np.median(self._distinct))), self.settings.method.max_ridge)
         return Ridge(float(rows), ridge_target(p, self.relations))
+
+
+def with_drawn(problem: Problem, estimator: Estimator, cells: Bools, checkpoint: Checkpoint) -> Problem:
+    """The problem with those of its unknown cells drawn once, and from then on taken as observed.
+
+    It is for cells that are never imputed. The data say nothing of them, so any model would look unidentified.
+    """
+    layout, values, drawn = estimator.layout, problem.values.copy(), np.empty(problem.offsets[-1])
+    drawn[layout.cell] = layout.draw(estimator.full.normal.linear, np.random.default_rng(0), checkpoint)
+    chosen = cells[problem.unknown]
+    values[cells & problem.unknown] = drawn[chosen]
+    priors = problem.priors and CellPriors(problem.priors.mean[~chosen], problem.priors.precision[~chosen])
+    return Problem(values, priors)

@@ -19,11 +19,12 @@ from ..analysis.comparison import table
 from ..analysis.results import PooledResults
 from ..charts.offline import specification
 from ..data.midata import MIData
+from ..data.store import differs
 from ..diagnostics.advice import advise
 from ..diagnostics.prior_effect import in_words
 from ..diagnostics.variables import most_imputed, need_imputations
 from ..display import Table
-from ..errors import MIError, listing, show
+from ..errors import MIError, listing, show, warn
 from ..io.paths import as_path, atomic
 from ..model.frames import find_columns
 from ..model.model import Model
@@ -95,6 +96,23 @@ def _named(results: Any, imp: MIData) -> dict[str, PooledResults]:
     return {str(name): each for name, each in results.items()}
 
 
+def _caveat(name: str, results: PooledResults, imp: MIData) -> str:
+    """A warning if the model's variables had other values than they have in `imp`."""
+    fitted = results._make_fitted() if results._make_fitted and results.m > 1 else None
+    if fitted is None:
+        return ""
+    theirs, ours = fitted.samples.data[0], imp[0]
+    shared = [label for label in fitted.samples.frames[0] if label in theirs and label in ours]
+    if not theirs.index.equals(ours.index) or not (odd := [c for c in shared if differs(theirs[c], ours[c]).any()]):
+        return ""
+    text = (
+        f"{show(name)} was fitted to other values of {listing(odd)} than these imputations have. Unless you recoded "
+        "them, give report() the imputations that it was fitted to."
+    )
+    warn(text)
+    return f"<p><strong>Caution.</strong> {escape(text)}</p>"
+
+
 def _picture(figure: Any, description: str) -> str:
     """As an image, a chart can neither run a script nor disturb another."""
     svg = vl_convert.vegalite_to_svg(specification(figure.chart))
@@ -115,7 +133,10 @@ def _sections(imp: MIData, models: dict[str, PooledResults], columns: Any) -> It
     yield from _diagnostics(imp, columns)
     if models:
         yield "<h2>Pooled results</h2>" + (table(models).to_html() if len(models) > 1 else "")
-        yield from (f"<h3>{escape(name)}</h3>{each.summary().as_html()}" for name, each in models.items())
+        yield from (
+            f"<h3>{escape(name)}</h3>{_caveat(name, each, imp)}{each.summary().as_html()}"
+            for name, each in models.items()
+        )
     seeds = listing(dict.fromkeys(chain.seed for chain in imp.chains), 50) or "not known"
     facts = [("Seed", seeds), ("mi_analysis", __version__), ("Python", platform.python_version())]
     facts += [(name, version(name)) for name in _LIBRARIES]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import __version__
 from ..analysis.results import PooledResults
@@ -13,7 +14,9 @@ from ..data.midata import MIData
 from ..errors import count
 from ..findings import trend_text
 from ..model.chained.options import Chained
+from ..model.chained.rules import model_of
 from ..model.model import Model
+from ..sensitivity import SHIFTED
 
 _METHODS = {
     "emb": "a multivariate normal model, "
@@ -23,6 +26,11 @@ _METHODS = {
     "ip": "a multivariate normal model, fitted by data augmentation with one chain for each imputation",
     "chained": "chained equations, with one chain for each imputation",
 }
+_CHAINED = {
+    "pmm": "predictive mean matching", "linear": "Bayesian linear regression", "ordered": "ordered logit",
+    "multinomial": "multinomial logit", "two-stage": "a logit for zeros and then matching", "hotdeck": "a hot deck",
+    "two-stage linear": "a logit for zeros and then linear regression", "propensity": "propensity matching",
+}  # fmt: skip
 _SCALES = {"log": "a log", "sqrt": "a square-root", "logit": "a logit"}
 
 
@@ -32,15 +40,23 @@ def _and(labels: Iterable[Any]) -> str:
 
 
 def methods_paragraph(imp: MIData, results: Sequence[PooledResults]) -> str:
-    missing = imp.missing
-    shares, incomplete = missing.mean(), int(missing.any(axis=1).sum())
+    missing, model = imp.missing, imp._model
+    skips = {label: mask for label, mask in model.spec.skip.items() if label in missing} if model else {}
+    applies = pd.DataFrame(True, missing.index, missing.columns)
+    for label, mask in skips.items():
+        if mask.size == len(missing):
+            applies[label] = ~(mask & missing[label].to_numpy())
+    missing &= applies
+    shares, incomplete = missing.sum() / applies.sum().clip(lower=1), int(missing.any(axis=1).sum())
     sentences = [
         f"The data have {count(len(missing), 'row')}, "
         f"of which {incomplete:,} ({incomplete / len(missing):.0%}) lack at least one value."
     ]
     if incomplete:
         sentences.append(f"The variable with most missing values is {shares.idxmax()} ({shares.max():.0%}).")
-    if (model := imp._model) is None:
+    if not applies.all(axis=None):
+        sentences.append("These counts leave out cells that do not apply.")
+    if model is None:
         sentences.append(f"We used {count(imp.m, 'imputation')}. [Say how they were made.]")
     else:
         sentences += _about_the_model(imp, model)
@@ -76,6 +92,14 @@ def _about_the_model(imp: MIData, model: Model) -> list[str]:
     for transform, scale in _SCALES.items():
         if labels := [c.label for c in columns if c.amount and c.amount.transform == transform]:
             found.append(f"We modelled {_and(labels)} on {scale} scale.")
+    if labels := [c.label for c in columns if c.amount and c.levels]:
+        found.append(f"For {_and(labels)}, values on the edge of that scale, such as 0, were a category of their own.")
+    if isinstance(options := spec.settings.algorithm, Chained):
+        by_model: dict[str, list[Any]] = {}
+        for column in (c for c in columns if c.missing and model_of(c, options)):
+            by_model.setdefault(model_of(column, options), []).append(column.label)
+        uses = "; ".join(f"{_CHAINED.get(key, key)} for {_and(labels)}" for key, labels in by_model.items())
+        found += [f"Each chain took {count(imp.chains[0].n_iter, 'sweep')}, with these models: {uses}."] * bool(uses)
     if name != "chained" and (
         labels := [c.label for c in columns if not c.amount and imp._original[c.label].isna().any()]
     ):
@@ -109,7 +133,9 @@ def _about_the_model(imp: MIData, model: Model) -> list[str]:
         found.append(f"Cells of {_and(skipped)} that did not apply were left missing.")
     if ridge := max((chain.ridge for chain in imp.chains), default=0):
         found.append(f"A ridge prior of up to {ridge:g} observations shrank the correlations.")
-    if imp._source is None:
+    if shifts := [note.removeprefix(SHIFTED).strip() for note in imp.notes if note.startswith(SHIFTED)]:
+        found.append(f"We then departed from that assumption, with no regard to any bounds: {' '.join(shifts)}")
+    elif imp._source is None:
         found.append(
             "[The completed data were changed after imputation. Say how, and whether the assumption still holds.]"
         )

@@ -69,3 +69,15 @@ def test_von_hippels_rule(survey):
     odds = result.fmi["z"] / (1 - result.fmi["z"]) * np.exp(1.959964 * (2 / 5) ** 0.5)
     assert result.m_needed(cv=0.1)["z"] == np.ceil(1 + (odds / (1 + odds) / 0.1) ** 2 / 2)
     assert f"m = {result.m_needed().max()} is enough" in " ".join(repr(result).split())
+
+
+def test_coded_outcomes_from_a_survey_file(holes):
+    coded = holes.assign(b=np.sign(holes["b"]) / 2 + 1.5, c=holes["c"].round().clip(-1, 1).astype("category"))
+    imp = mi.impute(coded, 2, ordinal="c", seed=1)
+    with pytest.raises(mi.MIError, match=r"coded 1 and 2. Write C\(b\)"):
+        mi.mi_logit("b ~ a", imp).fit()
+    assert mi.mi_logit("C(b) ~ a", imp).fit().params["a"] > 0
+    numbers = imp.transform(lambda d: d.astype({"c": float}))
+    assert mi.mi_ordinal("c ~ a", imp).fit().params["a"] == pytest.approx(
+        mi.mi_ordinal("c ~ a", numbers).fit().params["a"]
+    )

@@ -138,3 +138,11 @@ def test_diagnose_is_quiet_about_a_right_model_and_plain_about_a_wrong_one():
     for words in ("use log='<b>'", "skewed", "3 imputations vary with the seed"):
         assert words in " ".join(advice.problems)
     assert "<b>" not in advice._repr_html_()
+
+
+@pytest.mark.parametrize("method", ["emb", "chained"])
+def test_logged_zeros_and_cells_that_do_not_apply_raise_no_alarm(method):
+    data = correlated(600).assign(b=lambda d: np.exp(d["b"]) * (d["d"] > -1), gate=lambda d: 1.0 * (d["d"] > 0))
+    data = punch(data.assign(c=data["c"].where(data["gate"] == 1)).drop(columns="d"), 0.1, ["b", "c"])
+    imp = mi.impute(data, 2, method=method, log="b", skip={"c": data["gate"] == 0}, seed=1)
+    assert mi.disperse(imp).problems == () if method == "emb" else imp.chains[0].n_iter < 20

@@ -205,3 +205,12 @@ def test_the_labs_code_gives_its_numbers_and_every_corner_works():
         for index in range(len(control.options)):
             control.index = index
             assert errors(lab) == []
+
+
+def test_sliders_suit_predictors_of_any_size(holes):
+    imp = mi.impute(holes * [1e6, 1, 1e-3, 1], 3, seed=1)
+    panel = widgets.AnalysisPanel(imp)
+    panel.formula.value = "b ~ a + c"
+    panel.fit_button.click()
+    assert errors(panel) == []
+    assert (rerun(panel, imp=imp)["simulation"].fd == panel.scenario.simulation.fd).all()

@@ -13,7 +13,7 @@ from ...model.problem import Bools, Floats, Ints, Problem
 from ...model.spec import Settings
 from ..augmentation import Slowest
 from ..em import Sample
-from ..estimate import Estimator
+from ..estimate import Estimator, with_drawn
 from ..layout import Checkpoint, Layout
 from .table import Table, View
 
@@ -53,8 +53,11 @@ class Start:
                 layout = Layout.of(problem := Problem(problem.values[:, system.fitted]))
             rough = replace(settings, ridge=None, tol=1e-3, max_iter=200)
             self.estimator = estimator = Estimator(problem, layout, rough, checkpoint, resampled=True)
-            sample = Sample(layout, np.ones(problem.n), checkpoint)
             if sum(variable.unknown[system.fitted].any() for variable in plain.values()) > 1:
+                skips = [np.zeros(system.fitted.size, bool) if plain[k].skip is None else plain[k].skip for k in owners]
+                if (idle := np.array(skips)[:, system.fitted]).any():
+                    layout = Layout.of(with_drawn(problem, estimator, idle, checkpoint))
+                sample = Sample(layout, np.ones(problem.n), checkpoint)
                 rate = Slowest.of(sample, estimator.full.normal, estimator.full.ridge).rate
             members = [sorted([r.column, *r.others]) for r in estimator.relations if r.real]
             related = [labels for own in members if len(labels := tuple(dict.fromkeys(owners[j] for j in own))) > 1]
