@@ -10,8 +10,6 @@ from playwright.sync_api import expect
 
 from tests.browser import driver
 
-pytestmark = pytest.mark.xdist_group("browser")
-
 SAME_FRAMES = """
 from pandas.testing import assert_frame_equal
 scope = {}
