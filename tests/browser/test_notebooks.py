@@ -6,6 +6,7 @@ import re
 import nbclient
 import nbformat
 import pytest
+from nbformat.sign import NotebookNotary
 from playwright.sync_api import expect
 
 from tests.browser import driver
@@ -136,8 +137,9 @@ def test_the_lab_in_notebook_7(opened, folder):
     notebook.press("MNAR")
     notebook.choose("Fill by", "Mean")
     notebook.chart("Filled by: Mean", "rule")
-    # Notebook 7 raises this one itself while it loads its settings, also in a notebook that never imports us.
-    assert [error for error in notebook.errors if not re.search(r"'schema'\)\s+at \S+/notebook_core", error)] == []
+    # Notebook 7 raises these itself as it starts, from its settings and its file browser, with or without us.
+    own = r"'schema'\)\s+at \S+/notebook_core|^Failed to restore the file browser"
+    assert [error for error in notebook.errors if not re.search(own, error)] == []
 
 
 def test_a_saved_notebook_shows_ten_charts_with_no_kernel(opened, folder):
@@ -148,11 +150,16 @@ def test_a_saved_notebook_shows_ten_charts_with_no_kernel(opened, folder):
     saved.metadata.kernelspec = {"name": "absent", "display_name": "Absent", "language": "absent"}
     nbformat.write(saved, path)
     assert path.stat().st_size < 5e6
-    notebook = opened("saved.ipynb")
-    notebook.page.get_by_role("button", name="No Kernel").last.click()
-    for i in range(1, 11):
-        notebook.cells.nth(i).scroll_into_view_if_needed()
-        expect(notebook.cells.nth(i).locator("svg.marks g.role-mark > *").first).to_be_attached()
+    # Somebody else's notebook shows the pictures. One's own is trusted, and shows the live charts.
+    for name, drawn in [("saved.ipynb", ".jp-RenderedImage img"), ("own.ipynb", "svg.marks g.role-mark > *")]:
+        if name == "own.ipynb":
+            nbformat.write(saved, folder / name)
+            NotebookNotary(data_dir=str(folder / ".jupyter" / "JUPYTER_DATA_DIR")).sign(nbformat.read(folder / name, 4))
+        notebook = opened(name)
+        notebook.page.get_by_role("button", name="No Kernel").last.click()
+        for i in range(1, 11):
+            notebook.cells.nth(i).scroll_into_view_if_needed()
+            expect(notebook.cells.nth(i).locator(drawn).first).to_be_attached()
+        assert notebook.errors == []
     for i, name in [(4, "<b>x</b>"), (5, "Overimputation of it's"), (9, "a[1]"), (10, "gdp.pc")]:
         expect(notebook.cells.nth(i).locator("svg.marks")).to_contain_text(name)
-    assert notebook.errors == []
