@@ -15,17 +15,16 @@ if __name__ == "__main__":
     frame.iloc[:2] = frame.iloc[:2].fillna(0)  # With no bootstrap, Amelia 1.8.1 crashes unless two rows are complete.
     frame = frame[frame.isna().sum().sort_values(kind="stable").index]  # The order of Amelia's output.
     scale = np.outer(frame.std(), frame.std())
-    exact, ours = (mi.fit_em(frame, tol=tol, max_iter=10_000) for tol in (1e-10, WORKLOADS["slow-em"].tol))
+    exact = mi.fit_em(frame, tol=1e-10, max_iter=10_000).cov / scale
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(f"{folder}/data.csv", index=False)
         Path(folder, "options.json").write_text("{}")
         command = ["Rscript", Path(__file__).with_name("peer.R"), "amelia-estimate", f"{folder}/data.csv", "1", "1"]
         output = subprocess.run([*command, f"{folder}/options.json"], check=True, capture_output=True, text=True).stdout
-    estimates = {"Amelia": np.array(json.loads(output.splitlines()[-1])["cov"]), "mi_analysis": ours.cov / scale}
-    correlations = np.abs(frame.corr().to_numpy()[np.triu_indices(frame.shape[1], 1)])
-    print(f"Correlations: median {np.median(correlations):.2f}, largest {correlations.max():.2f}")
-    for name, estimate in estimates.items():
-        print(
-            f"{name}: the largest error of a standardised covariance is "
-            f"{np.abs(estimate - exact.cov / scale).max(axis=None):.1e}"
-        )
+    theirs = np.abs(np.array(json.loads(output.splitlines()[-1])["cov"]) - exact).max(axis=None)
+    print(f"The largest error of a standardised covariance. Amelia, on the full data: {theirs:.1e}")
+    # Chains with one seed have the same resamples, whatever the tolerance.
+    tight, *runs = (mi.impute(frame, 5, tol=tol, seed=0).chains for tol in (1e-9, WORKLOADS["slow-em"].tol, 1e-4))
+    for name, chains in zip(("slow-em", "slow-em-1e-4"), runs, strict=True):
+        errors = [np.abs(a._parameters.cov - b._parameters.cov).max() for a, b in zip(chains, tight, strict=True)]
+        print(f"Ours, over five resamples of {name}: median {np.median(errors):.1e}, worst {max(errors):.1e}")

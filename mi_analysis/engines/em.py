@@ -119,6 +119,24 @@ class Sample:
         deviance += total * (at.log_det + np.vdot(at.precision, cov)) + self.total * (shift @ at.precision @ shift)
         return mean, cov, -0.5 * float(deviance)
 
+    def stretch(self, at: Normal) -> Floats:
+        """The inverse of the share of information that is observed, for weights of 1.
+
+        An EM step covers that share of the way for the mean and, applied on both sides, roughly so for the covariance.
+        The observed share is the covariance of the rows' conditional means, over the whole covariance.
+        """
+        layout, p = self.layout, self.layout.p
+        means, product = layout.conditional_means(at.linear, self.checkpoint), np.zeros((p + 1, p + 1))
+        step = max(_BLOCK_VALUES // (p + 1), 256)
+        for first in range(0, layout.n, step):
+            block = layout.x[first : first + step].copy()
+            cells = slice(layout.start[first], layout.start[first + len(block)])
+            rows = np.repeat(np.arange(len(block)), layout.sizes[first : first + step])
+            block[rows, layout.column[cells]] = means[cells]
+            product += block.T @ block
+        known = product[:p, :p] / layout.n - np.outer(at.mean, at.mean)
+        return at.cov @ Normal.of(at.mean, known).precision
+
 
 @dataclass(frozen=True)
 class Stopping:
@@ -144,7 +162,7 @@ class Fit:
 
 def run_em(
     sample: Sample, start: Normal, ridge: Ridge | None, stopping: Stopping, observed_share: Floats,
-    floor: Floats | None = None,
+    floor: Floats | None = None, stretch: Floats | None = None,
 ) -> Fit:  # fmt: skip
     """Iterate until a plain EM step stays within the tolerance, or a residual variance falls below `floor`.
 
@@ -152,6 +170,8 @@ def run_em(
     share (columns x columns). Without this, a mostly missing column would stop next to its starting value, and the
     imputations would lack parameter uncertainty. Residual variances must also settle in relative terms, since an
     absolute tolerance cannot see them when columns are nearly collinear.
+
+    `stretch`, from `Sample.stretch`, lengthens each step. It is given up once that has lowered the likelihood.
     """
     p = start.mean.size
     if sample.rows.size == 0:
@@ -167,6 +187,7 @@ def run_em(
         if extrapolated and not loglik >= logliks[-1] - 1e-13 * abs(loglik):
             point, extrapolated = Normal.of(*plain), False
             accelerator.forget()
+            stretch = None
             continue
         plain = mean, cov
         image = np.concatenate([mean, cov.ravel()])
@@ -178,9 +199,16 @@ def run_em(
             drift = np.abs(np.log(normal.residual_variances / point.residual_variances)).max()
             if drift < max(10 * stopping.tol, 1e-4):
                 return Fit(normal, True, np.array(logliks), np.array(changes), ridge)
+        if stretch is not None:
+            longer = np.concatenate([stretch @ residual[:p], (stretch @ (cov - point.cov) @ stretch.T).ravel()])
+            image, residual = image + (longer - residual), longer
         guess = accelerator.extrapolate(image, residual)
+        guess = image if guess is None and stretch is not None else guess
         jump = None if guess is None else Normal.attempt(guess[:p], guess[p:].reshape(p, p))
         point, extrapolated = jump or Normal.of(mean, cov), jump is not None
+        if jump is None and stretch is not None:
+            accelerator.forget()
+            stretch = None
         if floor is not None and not extrapolated and (point.residual_variances < floor).any():
             break
     return Fit(Normal.of(*plain), False, np.array(logliks), np.array(changes), ridge)

@@ -15,6 +15,7 @@ from .layout import Checkpoint, Layout
 
 _DISTINCT_SHARE = 1 - math.exp(-1)  # of the rows, in a bootstrap resample
 _AMPLE = 10  # rows per column that have each pair of columns
+_SLOW = 5  # If the rough fit takes this many steps, longer ones repay their cost.
 _COLLAPSED = 1e-2  # A resample has collapsed when a residual variance is below this share of the full data's.
 
 
@@ -34,6 +35,8 @@ class Estimator:
         ample = self.counts.min() >= _AMPLE * problem.p and problem.priors is None
         quick = self._fit_start() if resampled and ample and settings.method.start == "estimate" else None
         self.full, well_posed = (quick, True) if quick else self._fit_full()
+        slow = quick is not None and quick.change.size >= _SLOW
+        self._stretch = self._sample.stretch(self.full.normal) if slow else None
         self._rescue = self._automatic_ridge()
         sparse = np.flatnonzero((self.counts.diagonal() <= problem.p) & (problem.n > problem.p))
         ridge = self.full.ridge.rows if self.full.ridge else 0.0
@@ -46,7 +49,7 @@ class Estimator:
         if self.full.ridge is not None:
             return run_em(sample, start, self.full.ridge, self._stopping, self._shares), True
         floor, ridge = _COLLAPSED * self.full.normal.residual_variances, self._rescue
-        fit = run_em(sample, start, None, self._stopping, self._shares, None if ridge is None else floor)
+        fit = run_em(sample, start, None, self._stopping, self._shares, None if ridge is None else floor, self._stretch)
         if (fit.normal.residual_variances >= floor).all():
             return fit, True
         return (fit, False) if ridge is None else (run_em(sample, start, ridge, self._stopping, self._shares), True)

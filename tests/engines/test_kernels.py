@@ -6,9 +6,11 @@ import pytest
 
 from mi_analysis.engines import lanes
 from mi_analysis.engines.em import Normal, Sample
+from mi_analysis.engines.estimate import Estimator
 from mi_analysis.engines.layout import Layout
 from mi_analysis.engines.simd import at
 from mi_analysis.model.problem import CellPriors, Problem
+from mi_analysis.model.spec import EMB, Settings
 
 
 @numba.njit
@@ -54,3 +56,21 @@ def test_a_step_equals_the_textbooks(seed):
     assert priors is not None or found == pytest.approx(loglik, abs=1e-4)
     expected = layout.conditional_means(normal.linear, lambda: None)
     assert expected == pytest.approx(means.T[np.isnan(values)][layout.cell], abs=1e-9)
+
+
+@pytest.mark.parametrize("pattern", ["scattered", "blocks", "on the outcome"])
+def test_a_resamples_quick_fit_ends_at_the_maximum(pattern):
+    """The lengthened steps suit scattered holes. With the others they overshoot, and must do no harm."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(0, 1.5, (8, 2)) @ rng.standard_normal((2, 3000)) + rng.standard_normal((8, 3000))
+    values /= values.std(axis=1, keepdims=True)
+    chance = {"scattered": rng.random((7, 3000)), "blocks": rng.random(3000) - 0.3, "on the outcome": values[0] + 0.2}
+    values[1:][np.broadcast_to(chance[pattern] < 0.5, (7, 3000))] = np.nan
+    problem, weights = Problem(values), rng.poisson(1, 3000).astype(float)
+    estimator = Estimator(problem, Layout.of(problem), Settings(EMB(), None, 1e-4, 1000, True), lambda: None, True)
+    fit, sound = estimator.refit(weights, lambda: None)
+    sample, plain = Sample(estimator.layout, weights, lambda: None), Normal.standard(8)
+    for _ in range(1500):
+        plain = Normal.of(*sample.step(plain, None)[:2])
+    assert (fit.converged, sound) == (True, True)
+    assert fit.normal.cov == pytest.approx(plain.cov, abs=3e-3)
