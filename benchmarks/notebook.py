@@ -23,10 +23,10 @@ def table(rows: int, columns: int) -> pd.DataFrame:
     return pd.DataFrame(values).add_prefix("x").assign(unit=np.arange(rows) // 40, year=np.arange(rows) % 40 + 1980)
 
 
-def charts(trend: str | None) -> None:
+def charts() -> None:
     for shape, size in SHAPES.items():
         data = table(*size)
-        imp = mi.impute(data, 5 if trend is None else 2, unit="unit", time="year", trend=trend, seed=1, progress=False)
+        imp = mi.impute(data, 5, unit="unit", time="year", trend=None, seed=1, progress=False)
         calls = {
             "missingness_map, by row": (mi.missingness_map, data), "missingness_map": (mi.missingness_map, imp),
             "missing_patterns": (mi.missing_patterns, imp), "compare_density": (mi.compare_density, imp, "x1"),
@@ -65,6 +65,5 @@ def lab() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["charts", "panel-charts", "lab"])
-    what = parser.parse_args().what
-    lab() if what == "lab" else charts("auto" if what == "panel-charts" else None)
+    parser.add_argument("what", choices=["charts", "lab"])
+    {"charts": charts, "lab": lab}[parser.parse_args().what]()
