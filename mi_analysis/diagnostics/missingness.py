@@ -47,8 +47,9 @@ def missingness_map(data: Any, columns: Any = None, *, unit: Any = None, time: A
     if gridded and columns is None:
         ranked = [label for label in ranked if shares[label]][:_PANEL_COLUMNS] or ranked[:1]
     shown = {label: masks[label] for label in ranked[:_MOST_COLUMNS]}
+    overall = sum(shares.values()) / (frame.shape[1] if columns is None else len(shares))
     complete = np.count_nonzero(~np.logical_or.reduce(list(masks.values())))
-    notes = [f"{np.mean(list(shares.values())):.1%} of cells are missing. {complete:,} of {count(len(frame), 'row')} "
+    notes = [f"{overall:.1%} of cells are missing. {complete:,} of {count(len(frame), 'row')} "
              "are complete."]  # fmt: skip
     if left := len([label for label in masks if shares[label] and label not in shown]):
         notes.append(f"{count(left, 'more column')} with fewer missing cells can be named in columns=.")
