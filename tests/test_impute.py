@@ -1,6 +1,7 @@
 import _thread
 import pickle
 import random
+import signal
 import threading
 
 import numpy as np
@@ -81,7 +82,10 @@ def test_a_chain_at_its_cap_says_so(holes):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_chains_that_would_not_end(holes, n_jobs):
+def test_ctrl_c_stops_chains_that_would_not_end(holes, n_jobs, request):
+    # A shell's background job starts with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     endless = {"method": mi.EMB(min_iter=3000), "max_iter": 3000, "m": 50_000}
     interrupted = []
 
