@@ -31,7 +31,8 @@ def test_the_linear_model_draws_from_the_predictive_t():
 def test_agrees_with_mice(name, freetrade):
     frame = freetrade.drop(columns=["country", "gdp.pc"]).assign(pop=freetrade["pop"] / 1e8)
     frame = frame.assign(gdp=freetrade["gdp.pc"] / 1e3, signed=frame["signed"].map({0: "no", 1: "yes"}))
-    table = validation.beside_mice(frame, reference("chained")[name], m=40)
+    # As many imputations as mice made. With 40, a standard error's own Monte Carlo error is about 5%.
+    table = validation.beside_mice(frame, reference("chained")[name], m=200)
     assert table["z"].abs().max() < 3
     assert table["ratio of errors"].between(0.9, 1.1).all()
 
