@@ -11,7 +11,7 @@ import pandas as pd
 
 from .data.chain import Chain
 from .errors import count, listing, named, show
-from .findings import Finding, never_together
+from .findings import Finding, never_together, related
 from .method_findings import about_mixing
 from .model.chained.arrangement import as_observed
 from .model.chained.encoding import ChainedEncoding
@@ -92,7 +92,7 @@ def about_survey(frame: pd.DataFrame, system: System, survey: Survey) -> list[Fi
     for labels in survey.related:
         incomplete = [label for label in labels if system.variables[label].unknown.any()]
         linear = [label for label in labels if label in survey.made_linear]
-        text = f"Columns {listing(labels, 8)} are linearly related, exactly or nearly."
+        text = related(labels)
         text += f" To keep to that relation, {listing(linear, 8)} got the model 'linear', not 'pmm'." * bool(linear)
         advice = " If one is computed from the others, say so with Chained(derived=...)."
         found.append(Finding(text + advice * bool(incomplete), bool(incomplete)))

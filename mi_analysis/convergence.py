@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .data.midata import MIData
+from .data.midata import MIData, need_imputations
 from .data.mixing import Mixing
 from .engines.parameters import Record
 from .errors import MIError
@@ -23,8 +23,7 @@ def rhat(imp: MIData) -> pd.Series:
     well. It nears 1 as the chains converge, and is NaN for a quantity that never changes, or that an exact linear
     relation holds in place.
     """
-    if not isinstance(imp, MIData):
-        raise MIError(f"rhat() takes the result of impute(), not a {type(imp).__name__}.")
+    need_imputations(imp, "rhat")
     if not imp.chains or any(chain._record is None or chain._record.traces is None for chain in imp.chains):
         raise MIError("R-hat compares Markov chains, so it needs imputations from method='ip' or method='chained'.")
     mixing = Mixing.of(imp.chains)

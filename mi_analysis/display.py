@@ -9,6 +9,8 @@ from html import escape
 from itertools import zip_longest
 
 _MIN_WIDTH = 78
+NO_MATH = "tex2jax_ignore mathjax_ignore"
+"""These classes keep MathJax from reading a dollar sign in a column name as mathematics."""
 
 
 @dataclass(frozen=True)
@@ -80,9 +82,8 @@ class Summary:
             for pair in self._fact_rows()
         )
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        # The two classes keep MathJax from reading a dollar sign in a column name as mathematics.
         return (
-            '<div class="mi-summary tex2jax_ignore mathjax_ignore" style="width:fit-content">'
+            f'<div class="mi-summary {NO_MATH}" style="width:fit-content">'
             f"<p><strong>{escape(self.title)}</strong></p><table>{facts}</table>{self.table.html()}"
             + (f'<ol style="max-width:50em;font-size:0.9em">{notes}</ol>' if notes else "")
             + "</div>"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .data.chain import Chain
-from .errors import count, listing, named, show
+from .errors import count, listing, named, show, warn
 from .model.chained.encoding import ChainedEncoding
-from .model.chained.options import Chained
 from .model.encoding import Encoding
 from .model.frames import is_missing
 from .model.model import Model
@@ -29,6 +28,12 @@ class Finding:
 
     text: str
     alarming: bool = False
+
+
+def announce(found: Iterable[Finding]) -> None:
+    for finding in found:
+        if finding.alarming:
+            warn(finding.text)
 
 
 def about_frame(frame: pd.DataFrame, encoding: Encoding | ChainedEncoding) -> list[Finding]:
@@ -56,7 +61,7 @@ def about_model(model: Model) -> list[Finding]:
     spec = model.spec
     if model.panel is not None:
         found += _about_panel(model.panel, spec)
-    for column in () if isinstance(spec.settings.algorithm, Chained) else model.columns:
+    for column in () if spec.settings.chained else model.columns:
         if column.amount and column.levels:
             edges = " or ".join(f"{edge:g}" for edge in column.levels.values.dropna())
             found.append(Finding(
@@ -131,12 +136,11 @@ def about_estimate(model: Model, diagnosis: Diagnosis) -> list[Finding]:
         ):
             groups[labels] = groups.get(labels, False) or bool(incomplete[members].any())
     for labels, matters in groups.items():
-        text = f"Columns {listing(labels, 8)} are linearly related, exactly or nearly."
         advice = (
             " Imputations keep to that relation. If one is computed from the others, it is safer to leave it out and "
             "derive it afterwards with transform()."
         )
-        found.append(Finding(text + advice * matters, matters))
+        found.append(Finding(related(labels) + advice * matters, matters))
 
     if not diagnosis.counts.all():
         # The last model column of a data column is observed whenever the data column is.
@@ -158,6 +162,10 @@ def about_estimate(model: Model, diagnosis: Diagnosis) -> list[Finding]:
             "towards 0. Set ridge= to choose it yourself, or move columns to ids=.", True
         ))  # fmt: skip
     return found
+
+
+def related(labels: Iterable[object]) -> str:
+    return f"Columns {listing(labels, 8)} are linearly related, exactly or nearly."
 
 
 def never_together(apart: Sequence[tuple[object, object]]) -> list[Finding]:

@@ -13,7 +13,7 @@ from .data.midata import MIData
 from .errors import check_count, read_seed
 from .model.chained.options import Chained
 from .model.chained.rules import with_derived
-from .model.frames import as_frame, columns_of, own_copy
+from .model.frames import as_frame, own_copy
 from .model.methods import IP, EMis
 from .model.model import Model
 from .model.priors import Prior
@@ -140,5 +140,4 @@ def prepare(data: Any, **options: Any) -> Run:
     given, method = as_frame(data), options.get("method")
     frame = own_copy(with_derived(given, method) if isinstance(method, Chained) else given)
     spec = make_spec(frame, **options)
-    spec, items = replace(spec, skip=with_marks(given, spec.skip)), columns_of(frame)
-    return Run(frame, Model.of(frame, spec, items), items=items)
+    return Run(frame, Model.of(frame, replace(spec, skip=with_marks(given, spec.skip))))

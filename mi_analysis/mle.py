@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from . import findings
-from .errors import MIError, warn
+from .errors import MIError
 from .model.encoding import Encoding
 from .model.frames import as_frame
 from .model.limits import check_memory
@@ -89,9 +89,7 @@ def fit_em(data: Any, *, tol: float = 1e-4, max_iter: int = 1000, ridge: str | f
                 f"EM stopped at max_iter={max_iter} without converging. Raise max_iter, or add a ridge.", True
             )
         )
-    for finding in found:
-        if finding.alarming:
-            warn(finding.text)
+    findings.announce(found)
 
     centre, scale = model.scaling()
     names = pd.Index(model.names(), tupleize_cols=False)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import os
 import pickle
-import zlib
 from collections.abc import Callable, Sequence, Set
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,26 +15,21 @@ import pandas as pd
 from . import chained_findings, findings
 from .convergence import with_names
 from .data.chain import Chain
-from .data.marks import with_marks
 from .data.midata import MIData
 from .data.store import Completed, Slot, Template
-from .engines.parameters import NOTHING, Outcome, PanelParameters, Parameters
-from .errors import MIError, check_count, named, warn
+from .engines.parameters import NOTHING, Outcome
+from .errors import check_count
 from .executors import check_executor, run_on
 from .findings import Finding
 from .method_findings import about_method
-from .model import tables
 from .model.chained.encoding import ChainedEncoding
-from .model.chained.options import Chained
 from .model.chained.system import System
-from .model.columns import CARRIED
 from .model.encoding import Encoding
-from .model.frames import Columns
 from .model.limits import check_memory
 from .model.methods import IP
 from .model.model import Model
 from .model.problem import Problem, Product
-from .model.spec import Settings, read_skip
+from .model.spec import Settings
 from .progress import Progress
 
 _SAMPLER_TABLES, _CHAINED_TABLES = 20, 5
@@ -54,14 +48,12 @@ class Run:
     frame: pd.DataFrame
     model: Model
     products: tuple[Product, ...] = ()
-    findings: tuple[findings.Finding, ...] = field(default=())
+    findings: tuple[Finding, ...] = ()
     shared_ridge: bool = False
-    items: Columns = field(default_factory=list)
-    """The frame's columns, if they are at hand. The first encoding uses them up."""
 
     @property
     def chained(self) -> bool:
-        return isinstance(self.model.spec.settings.algorithm, Chained)
+        return self.model.spec.settings.chained is not None
 
     def same_as(self, other: Any) -> bool:
         return other.model is self.model or _fingerprint(other.model) == _fingerprint(self.model)
@@ -84,8 +76,7 @@ class Run:
         if self.chained:
             own = ChainedEncoding(self.model, self.frame, spec)
             return own, own.problem, chained_findings.about_system(self.frame, own)
-        encoding = Encoding(self.model, self.frame, spec, items=self.items)
-        self.items.clear()
+        encoding = Encoding(self.model, self.frame, spec)
         if panel is None:
             return encoding, encoding.problem, []
         return encoding, panel.extend(encoding.problem, panel.timeline(self.frame, spec), spec), []
@@ -137,65 +128,16 @@ class Run:
         elif diagnosis is not None:
             found += findings.about_estimate(model, diagnosis)
         fresh = [finding for finding in found if finding not in self.findings]
-        run = replace(self, findings=tuple(found), items=[])
+        run = replace(self, findings=tuple(found))
         if not self.chained:
             run = replace(run, products=problem.products, shared_ridge=diagnosis is not None and diagnosis.ridge > 0)
-        for finding in fresh + run.about(chains):
-            if finding.alarming:
-                warn(finding.text)
+        findings.announce(fresh + run.about(chains))
         return MIData(self.frame, completed, chains, run)
 
     def draw_new(self, frame: pd.DataFrame, chains: Sequence[Chain], skip: Any, seed: int | None) -> MIData:
-        from .engines import runner
-        from .engines.dispatch import NewImputer
+        from .new_rows import draw_new
 
-        if self.chained:
-            from .chained_new import draw_new
-
-            return draw_new(self, frame, chains, skip, seed)
-        model, spec = self.model, self.model.spec
-        present = frame.columns.tolist()
-        if absent := [c.label for c in model.columns if c.kind not in CARRIED and c.label not in present]:
-            raise MIError(
-                f"The new rows lack {named('column', absent)}. Add each one, filled with NaN if it is unknown."
-            )
-        panel = model.panel
-        joined = panel.join(self.frame, frame, spec) if panel and panel.links_rows else None
-        priors = tuple(prior for prior in spec.priors if prior.is_column_wide)
-        skipped = with_marks(frame, read_skip(frame, skip))
-        encoding = Encoding(model, frame, replace(spec, priors=priors, errors={}, skip=skipped), self.products)
-        new = problem = encoding.problem
-        if panel and joined:
-            kept, timeline = joined
-            old = tables.from_rows(Encoding(model, self.frame, spec).problem, kept)
-            problem = panel.extend(tables.stack(old, new), timeline, spec)
-        check_memory(problem.n, problem.p, int(new.offsets[-1]), len(chains), _SAMPLER_TABLES if problem.panel else 6)
-        # Two batches of new rows must not get the same random numbers, or their errors would be correlated.
-        batch = zlib.crc32(np.nan_to_num(new.values, nan=np.inf).tobytes())
-        batch = batch if seed is None else check_count("seed", seed, 0)
-        draws = [NOTHING.draw] * len(chains)
-        if model.p:
-            with runner.one_blas_thread():
-                imputer = NewImputer(problem, new, spec.settings)
-                draws = [
-                    imputer.impute(parameters, generator(chain.seed, chain.index, batch), never)
-                    for chain, parameters in zip(chains, self._parameters(chains, imputer.links), strict=True)
-                ]
-        template = template_of(frame, encoding)
-        notes = [finding.text for finding in findings.about_frame(frame, encoding)]
-        notes.append(f"These rows were imputed from a model fitted to {len(self.frame):,} other rows.")
-        return MIData(frame, [Completed(template, tuple(encoding.decode(draw))) for draw in draws], chains, None, notes)
-
-    def _parameters(self, chains: Sequence[Chain], links: Set[int]) -> list[Parameters | PanelParameters]:
-        """A column that was complete has no link yet. Rerunning the chains, on the same resamples, adds it."""
-        first = chains[0]._parameters
-        if isinstance(first, Parameters) and not links <= first.links.keys():
-            rerun: dict[tuple[int, int], Chain] = {}
-            for seed in dict.fromkeys(chain.seed for chain in chains):
-                indices = [chain.index for chain in chains if chain.seed == seed]
-                rerun |= {(seed, c.index): c for c in self.draw(seed, indices, None, "auto", links).chains}
-            chains = [rerun[chain.seed, chain.index] for chain in chains]
-        return [chain._parameters for chain in chains]
+        return draw_new(self, frame, chains, skip, seed)
 
     def _check_memory(self, m: int, n_jobs: int) -> None:
         model = self.model

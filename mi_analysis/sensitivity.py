@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .data.midata import MIData
+from .data.midata import MIData, need_imputations
 from .data.store import compress, same_labels
 from .errors import MIError, count, is_number, listing, show, warn
-from .model.chained.options import Chained
 from .model.chained.rules import Dependencies
 from .model.columns import Column, describe
 from .model.dtypes import family, from_numbers, number_dtype, to_numbers
-from .model.expressions import Expression
-from .model.frames import find_column, is_missing
+from .model.expressions import Expression, is_met
+from .model.frames import find_column, is_missing, per_row
 from .model.problem import Bools, Floats, Ints
-from .model.spec import per_row
 from .model.transforms import TRANSFORMS
 from .run import generator
 
@@ -44,7 +42,7 @@ def shift(imp: MIData, column: Hashable, delta: float = 0.0, *, scale: float = 1
         The rows to change, such as ``"arm == 'treated'"``. A condition is read from each completed frame, and is
         written as those of `Chained` are.
     """
-    shifter = Shifter(imp, column, where)
+    shifter = Shifter(imp, column, where, "shift")
     result = shifter.apply(delta, scale)
     if shifter.strayed:
         warn(result.notes[-1])
@@ -54,9 +52,8 @@ def shift(imp: MIData, column: Hashable, delta: float = 0.0, *, scale: float = 1
 class Shifter:
     """The work that does not depend on the size of the shift."""
 
-    def __init__(self, imp: MIData, column: Hashable, where: Any) -> None:
-        if not isinstance(imp, MIData):
-            raise MIError(f"The first argument must be the result of impute(), not a {type(imp).__name__}.")
+    def __init__(self, imp: MIData, column: Hashable, where: Any, caller: str) -> None:
+        need_imputations(imp, caller)
         self.imp, self.frames, original, self.where = imp, list(imp), imp._original, where
         self.label = label = find_column(original, column, "column")
         if not all(same_labels(frame, original) for frame in self.frames):
@@ -94,7 +91,7 @@ class Shifter:
 
     def _applies(self, frame: pd.DataFrame, label: Hashable) -> Bools:
         gate, present = self.rules.gates.get(label), ~is_missing(frame[label])
-        return present if gate is None else present & (np.nan_to_num(gate.on(frame)) != 0)
+        return present if gate is None else present & is_met(gate.on(frame))
 
     def _chosen(self, frame: pd.DataFrame) -> Bools:
         missing, groups = is_missing(self.imp._original[self.label]), self._groups()
@@ -109,7 +106,7 @@ class Shifter:
 
     def _where(self, frame: pd.DataFrame, rows: Bools) -> Bools:
         if isinstance(self.where, str):
-            return rows & (np.nan_to_num(Expression.parse(self.where, self.frames[0], "where").on(frame)) != 0)
+            return rows & is_met(Expression.parse(self.where, self.frames[0], "where").on(frame))
         if self.where is None:
             return rows
         mask = per_row(frame, self.where, "where")
@@ -194,8 +191,8 @@ class Shifter:
 
 def _rules(imp: MIData, frame: pd.DataFrame) -> Dependencies:
     """The gates and derived columns of chained equations, less those that `transform` has removed or rewritten."""
-    options = imp._model.spec.settings.algorithm if imp._model else None
-    if not isinstance(options, Chained):
+    options = imp._model.spec.settings.chained if imp._model else None
+    if options is None:
         return Dependencies({}, {})
     derived: dict[Hashable, Expression] = {}
     gates: dict[Hashable, Expression] = {}

@@ -65,7 +65,7 @@ def tipping_point(
     null : float
         The conclusion is whether the interval lies below, around or above this value.
     """
-    shifter, level = Shifter(imp, column, where), check_share("level", level)
+    shifter, level = Shifter(imp, column, where, "tipping_point"), check_share("level", level)
     if not is_number(null):
         raise MIError(f"null must be a number, not {show(null)}.")
     if not (isinstance(analysis, str) or callable(analysis)):

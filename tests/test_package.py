@@ -49,7 +49,7 @@ def test_the_quickstart_runs_from_a_wheel_with_nowhere_to_write(tmp_path):
 
 LAYERS = [
     "errors display progress figure executors", "model", "engines", "data",
-    "findings method_findings chained_findings run chained_new impute mle amelia_api convergence sensitivity",
+    "findings method_findings chained_findings run new_rows impute mle amelia_api convergence sensitivity",
     "analysis", "diagnostics", "teaching tipping", "charts", "io datasets", "reporting",
 ]  # fmt: skip
 

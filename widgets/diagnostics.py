@@ -74,7 +74,7 @@ class DiagnosticsPanel(Panel):
             units = [] if unit is None else frame[unit].drop_duplicates().head(_MOST_UNITS).tolist()
             absent = {"tscs_plot"} if time is None or set(self._columns) <= set(self._unordered) else set()
             absent |= set(() if model else ("overimpute", "disperse")) | set(() if self._columns else _BY_COLUMN)
-            absent |= {"disperse"} if model and isinstance(model.spec.settings.algorithm, mi.Chained) else set()
+            absent |= {"disperse"} if model and model.spec.settings.chained else set()
             checks = [name for name in _CHECKS if name not in absent and (name != "trace_plot" or imp.chains)]
         parts.offer(self.check, [(_CHECKS[name][0], name) for name in checks])
         parts.offer(self.unit, [("Those with most gaps", None), *((as_text(each), each) for each in units)])

@@ -10,9 +10,7 @@ from typing import Any
 import ipywidgets as w
 
 from mi_analysis.charts.offline import VEGA_LITE, bundle
-from mi_analysis.display import Table
-
-_NO_MATH = "tex2jax_ignore mathjax_ignore"
+from mi_analysis.display import NO_MATH, Table
 
 
 def styled(widget: Any, *classes: str) -> Any:
@@ -55,11 +53,11 @@ def reveal(widget: Any, shown: Any) -> None:
 
 
 def table_html(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> str:
-    return f'<div class="mi-scroll {_NO_MATH}">{Table(header, rows, left).html()}</div>'
+    return f'<div class="mi-scroll {NO_MATH}">{Table(header, rows, left).html()}</div>'
 
 
 def code_html(code: str) -> str:
-    return f'<pre class="mi-code {_NO_MATH}">{escape(code)}</pre>'
+    return f'<pre class="mi-code {NO_MATH}">{escape(code)}</pre>'
 
 
 def offer(widget: Any, options: Iterable[tuple[str, Any]], wanted: Any = ...) -> None:
@@ -91,7 +89,7 @@ class Message(w.HTML):
         self.kind, self.text = kind if texts else "", "\n".join(texts)
         role = "alert" if kind == "error" else "status"
         self.value = "".join(
-            f'<div class="mi-message mi-{kind} {_NO_MATH}" role="{role}">{escape(text)}</div>' for text in texts
+            f'<div class="mi-message mi-{kind} {NO_MATH}" role="{role}">{escape(text)}</div>' for text in texts
         )
         reveal(self, texts)
 

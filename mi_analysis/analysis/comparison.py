@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..display import Table, format_number
+from ..display import NO_MATH, Table, format_number
 from ..errors import MIError, check_count, show, suggest
 from .results import PooledResults
 
@@ -59,7 +59,7 @@ class ModelTable:
     def to_html(self) -> str:
         table = self._aligned().html(rule_before=len(self._body))
         note = f'<p style="font-size:0.9em">{escape(self._note)}</p>'
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{note}</div>'
+        return f'<div class="{NO_MATH}">{table}{note}</div>'
 
     def to_markdown(self) -> str:
         def text(cell: str) -> str:

@@ -16,7 +16,7 @@ from ..model.dtypes import family, to_numbers
 from ..model.frames import find_column, find_columns
 from ..model.problem import Floats
 from .rubin import combine, t_interval
-from .samples import completed_frames, group_codes, per_row
+from .samples import column_or_values, completed_frames, group_codes
 
 
 def pool_mean(
@@ -105,10 +105,10 @@ def _means(
     groups: list[Any] = [None]
     codes = [np.zeros(len(frame), np.intp) for frame in frames]
     if by is not None:
-        groups, codes = group_codes([per_row(frame, by, "by") for frame in frames], by)
+        groups, codes = group_codes([column_or_values(frame, by, "by") for frame in frames], by)
     found, sizes, dropped = [], [], 0
     for frame, table, group in zip(frames, values, codes, strict=True):
-        weight = np.ones(len(frame)) if weights is None else to_numbers(per_row(frame, weights, "weights"))
+        weight = np.ones(len(frame)) if weights is None else to_numbers(column_or_values(frame, weights, "weights"))
         if not (weight >= 0).all():
             raise MIError("weights must be 0 or more in every row. Fill in or drop the others.")
         usable = ~np.isnan(table[:, 0]) & (group >= 0)

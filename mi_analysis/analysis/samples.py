@@ -11,7 +11,7 @@ import pandas as pd
 from ..data.midata import MIData
 from ..errors import MIError, count, listing, named, show
 from ..model.dtypes import family
-from ..model.frames import as_frame, find_column, is_missing
+from ..model.frames import as_frame, find_column, is_missing, per_row
 from .formulas import read_names
 from .rubin import check_several
 
@@ -44,7 +44,7 @@ class Samples:
                 if isinstance(value := namespace.get(str(name)), pd.Series | np.ndarray) and value.shape == (
                     len(full),
                 ):
-                    columns[name] = _plain(per_row(full, value, f"The variable {show(name)}"))
+                    columns[name] = _plain(column_or_values(full, value, f"The variable {show(name)}"))
             usable = chosen = _chosen(full, subset)
             for name, series in columns.items():
                 if not names[name] and (holes := is_missing(series) & chosen).any():
@@ -62,9 +62,9 @@ class Samples:
             self._fix_categories(name)
 
     def values(self, value: Any, what: str) -> list[pd.Series]:
-        """`per_row` for each completed frame."""
+        """`column_or_values` for each completed frame."""
         labels = [] if isinstance(value, _PER_ROW) else [find_column(self.data[0], value, what)]
-        return [per_row(frame, value, what) for frame in self._with(labels)]
+        return [column_or_values(frame, value, what) for frame in self._with(labels)]
 
     def _with(self, labels: Sequence[Hashable]) -> Iterable[pd.DataFrame]:
         """The completed frames, which may lack all other columns."""
@@ -141,19 +141,11 @@ def _plain(series: pd.Series) -> pd.Series:
     return series.astype(object) if found == "nominal" else series
 
 
-def per_row(frame: pd.DataFrame, value: Any, what: str) -> pd.Series:
+def column_or_values(frame: pd.DataFrame, value: Any, what: str) -> pd.Series:
     """A value for each row of a completed frame: a column's name, a Series matched by index, or an array."""
     if not isinstance(value, _PER_ROW):
         return frame[find_column(frame, value, what)]
-    if isinstance(value, pd.Series) and not value.index.equals(frame.index):
-        if not (value.index.is_unique and frame.index.isin(value.index).all()):
-            raise MIError(f"{what} has another index than the data. Give the name of a column instead.")
-        return value.reindex(frame.index)
-    if np.shape(value) != (len(frame),):
-        raise MIError(
-            f"{what} has the shape {np.shape(value)}, for {len(frame):,} rows. Give the name of a column instead."
-        )
-    return pd.Series(value)
+    return per_row(frame, value, what, ", or give the name of a column")
 
 
 def _chosen(frame: pd.DataFrame, subset: Any) -> np.ndarray:
@@ -163,7 +155,7 @@ def _chosen(frame: pd.DataFrame, subset: Any) -> np.ndarray:
     subset = subset(frame) if callable(subset) else subset
     if not isinstance(subset, str) and pd.api.types.infer_dtype(subset, skipna=True) != "boolean":
         return np.asarray(frame.index.isin(subset))
-    return per_row(frame, subset, "subset").to_numpy(dtype=bool, na_value=False)
+    return column_or_values(frame, subset, "subset").to_numpy(dtype=bool, na_value=False)
 
 
 def _dropped_note(dropped: list[int], total: int, causes: list[Hashable], listwise: bool) -> str | None:

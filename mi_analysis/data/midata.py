@@ -313,6 +313,12 @@ class MIData(Sequence[pd.DataFrame]):
         return pd.DataFrame(values, index=self._original.index.copy(), columns=self._original.columns.copy())
 
 
+def need_imputations(imp: Any, caller: str) -> MIData:
+    if not isinstance(imp, MIData):
+        raise MIError(f"{caller}() takes the result of impute(), not a {type(imp).__name__}. Impute the data first.")
+    return imp
+
+
 def concat(runs: Iterable[MIData]) -> MIData:
     """Join imputations of the same data, such as runs made on different machines with different seeds."""
     parts = [] if isinstance(runs, MIData) or not isinstance(runs, Iterable) else list(runs)

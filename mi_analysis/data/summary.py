@@ -11,8 +11,8 @@ import pandas as pd
 from ..display import Summary, Table
 from ..engines.parameters import PanelParameters
 from ..errors import listing
-from ..model.chained.options import Chained
 from ..model.chained.rules import model_of
+from ..model.columns import CARRIED
 from ..model.frames import is_missing
 from ..model.model import Model
 from .chain import Chain
@@ -52,7 +52,7 @@ def summarise(
         holes, drawn = np.count_nonzero(missing[:, j]), _drawn(completed, j)
         kind = column.kind if column else "continuous" if series.dtype.kind in "iuf" else "nominal"
         observed = series[~missing[:, j]]
-        cells = _describe(observed, drawn, kind) if kind not in ("id", "time", "unit") else ("", "")
+        cells = _describe(observed, drawn, kind) if kind not in CARRIED else ("", "")
         treatment = _treatment(model, label, drawn is not None) if model and column else str(series.dtype)
         rows.append((str(label), treatment, f"{holes:,}", f"{100 * holes / max(1, len(series)):.1f}", *cells))
     header = _HEADER if model else (_HEADER[0], "dtype", *_HEADER[2:])
@@ -78,8 +78,8 @@ def _treatment(model: Model, label: Any, drawn: bool) -> str:
         "overimputed": label in spec.errors,
         "skips": label in spec.skip and spec.skip[label].any(),
     }
-    column, options = model.by_label[label], spec.settings.algorithm
-    if isinstance(options, Chained):
+    column, options = model.by_label[label], spec.settings.chained
+    if options:
         extras = {
             model_of(column, options): drawn,
             "derived": label in options.derived,

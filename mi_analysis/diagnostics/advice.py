@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..data.midata import MIData
+from ..data.midata import MIData, need_imputations
+from ..display import NO_MATH
 from ..errors import count, listing, show
-from ..model.chained.options import Chained
 from ..model.frames import find_columns
 from ..model.problem import Floats
 from ..run import Run
 from .dispersion import Dispersion, disperse
 from .overimputation import Overimputation, overimpute
-from .variables import Variable, imputed_cells, most_imputed, need_imputations, present
+from .variables import Variable, imputed_cells, most_imputed, present
 
 _OVERIMPUTED, _IMPUTATIONS = 4, 20
 Item = tuple[str, Any, str]
@@ -65,7 +65,7 @@ class Advice:
             for title, items in self._sections()
         )
         end = f'<p style="opacity:0.7">{escape(self.checked)}</p>'
-        return f'<div class="tex2jax_ignore mathjax_ignore" style="max-width:52em">{blocks}{end}</div>'
+        return f'<div class="{NO_MATH}" style="max-width:52em">{blocks}{end}</div>'
 
 
 def diagnose(imp: MIData, columns: Any = None) -> Advice:
@@ -93,7 +93,7 @@ def advise(imp: MIData, columns: Any) -> tuple[Advice, Dispersion | None, dict[A
         items += _about_a_column(variable, observed, present(draws), rows.size, imp._source is not None)
     checked = f"Checked: the run, and the imputed values of {count(len(counts), 'column')}"
     if imp._source is not None and (candidates or named):
-        if not isinstance(imp._source.model.spec.settings.algorithm, Chained):
+        if not imp._source.model.spec.settings.chained:
             dispersion, checked = disperse(imp), checked + "; overdispersed starts"
             items += [("problem", None, text) for text in dispersion.problems]
         for label in (chosen := named or candidates[:_OVERIMPUTED]):

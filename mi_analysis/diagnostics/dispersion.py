@@ -11,7 +11,6 @@ import pandas as pd
 from ..data.midata import MIData
 from ..errors import MIError, check_count, listing, show
 from ..figure import Figure
-from ..model.chained.options import Chained
 from ..model.model import Model
 from ..model.problem import Floats
 from .subsets import choose_rows, subset
@@ -59,7 +58,7 @@ def disperse(imp: MIData, chains: int = 5, dims: int = 1, *, seed: int | None = 
     model, chains = need_model(imp, "disperse"), check_count("chains", chains, 2)
     if chains > _MOST_CHAINS or isinstance(dims, bool) or dims not in (1, 2):
         raise MIError(f"disperse() takes 2 to {_MOST_CHAINS} chains and dims=1 or 2, not {chains} and {show(dims)}.")
-    if isinstance(model.spec.settings.algorithm, Chained):
+    if model.spec.settings.chained:
         raise MIError("Chained equations have no one likelihood to explore. Use trace_plot() and rhat() instead.")
     if not model.p:
         raise MIError("Every column is constant or an id, so there is no likelihood to explore.")

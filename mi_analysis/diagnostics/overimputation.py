@@ -68,7 +68,7 @@ def overimpute(imp: MIData, column: Any, level: float = 0.9, *, seed: int | None
         raise MIError(f"level={level} would need {fewest:,} draws of each cell. Use 0.995 or less.")
     rng = np.random.default_rng([imp.chains[0].seed if seed is None else check_count("seed", seed, 0), 57])
     rows, draws = redraw(imp, variable, fewest, rng)
-    ceiling = getattr(model.spec.settings.algorithm, "topcode", {}).get(variable.label, np.inf)
+    ceiling = options.topcode.get(variable.label, np.inf) if (options := model.spec.settings.chained) else np.inf
     truth = np.minimum(variable.numbers(variable.series.iloc[rows]), ceiling)
     if variable.categories:
         data, coverage, problems = _calibration(variable, truth, draws, level, rng)

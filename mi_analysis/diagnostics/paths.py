@@ -12,11 +12,10 @@ from ..engines.em import Normal, Ridge, Sample, Stopping, run_em
 from ..engines.estimate import Estimator, with_drawn
 from ..engines.identification import observed_shares
 from ..engines.layout import Layout
-from ..model.encoding import Encoding
 from ..model.model import Model
 from ..model.problem import Bools, Floats, Ints
 from ..model.spec import EMB
-from ..run import never
+from ..run import Run, never
 
 _SINGULAR = 1e-7  # A standardised residual variance below this is on its way to 0.
 _STOPPING = Stopping(1e-4, 1000)
@@ -76,9 +75,7 @@ def _never_imputed(frame: pd.DataFrame, model: Model, p: int) -> Bools:
 
 
 def follow(frame: pd.DataFrame, model: Model, chains: int, rng: np.random.Generator) -> list[Path]:
-    problem, spec = Encoding(model, frame, model.spec).problem, model.spec
-    if model.panel is not None:
-        problem = model.panel.extend(problem, model.panel.timeline(frame, spec), spec)
+    problem, spec = Run(frame, model).encode()[1], model.spec
     layout, p, paths = Layout.of(problem), problem.p, []
     with runner.one_blas_thread():
         estimator = Estimator(

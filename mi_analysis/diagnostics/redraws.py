@@ -13,12 +13,9 @@ import pandas as pd
 from ..data.chain import Chain
 from ..data.midata import MIData
 from ..engines import runner
-from ..engines.dispatch import NewImputer
-from ..engines.panel.engine import PanelEngine
+from ..engines.dispatch import Imputer, NewImputer
 from ..engines.parameters import Parameters
-from ..engines.shared import Sharing
 from ..errors import collecting
-from ..model.chained.options import Chained
 from ..model.chained.rules import Dependencies, censoring
 from ..model.encoding import Encoding
 from ..model.frames import is_missing
@@ -38,7 +35,7 @@ def redraw(imp: MIData, variable: Variable, fewest: int, rng: np.random.Generato
     run = imp._source
     assert isinstance(run, Run)
     with runner.one_blas_thread(), collecting():
-        found = None if _linked(run.model) or _chained(run.model) else _from_fitted(imp, run, variable, fewest, rng)
+        found = None if _linked(run.model) or run.chained else _from_fitted(imp, run, variable, fewest, rng)
         rows, draws = found or _from_refits(run, imp.chains[0], variable, fewest, rng)
     drawn = (~np.isnan(draws)).mean(axis=0) > 0.5  # A gate may close a hidden cell.
     rows, draws = rows[drawn], draws[:, drawn]
@@ -51,15 +48,10 @@ def _linked(model: Model) -> bool:
     return bool(model.panel and model.panel.links_rows)
 
 
-def _chained(model: Model) -> Chained | None:
-    options = model.spec.settings.algorithm
-    return options if isinstance(options, Chained) else None
-
-
 def checkable(frame: pd.DataFrame, model: Model, label: Hashable) -> Bools:
     """The cells that were observed exactly, and would be drawn from a model if they were missing."""
     observed = ~is_missing(frame[label])
-    if options := _chained(model):
+    if options := model.spec.settings.chained:
         gate = Dependencies.of(frame, options).gates.get(label)
         observed &= (label not in options.derived) & (
             True if gate is None else np.nan_to_num(gate.on(frame), nan=1) != 0
@@ -96,15 +88,17 @@ def _from_refits(
     observed = checkable(frame, model, variable.label)[rows]
     groups = _groups(frame.iloc[rows], model, variable, observed)
     folds = np.where(observed, (groups + rng.integers(_FOLDS)) % _FOLDS, -1)
+    giveaways: set[Hashable] = set()
+    if options := model.spec.settings.chained:
+        giveaways = set(options.derived) & set(Dependencies.of(frame, options).dependents(variable.label))
     checked: list[Ints] = []
     draws = []
     for fold in np.unique(folds[observed]):
         hidden = np.flatnonzero(folds == fold)
         hidden = hidden[np.unique(groups[hidden], return_index=True)[1]]
         piece, own = subset(frame, model, rows, (variable.label, folds == fold))
-        if options := _chained(model):  # What is derived from a hidden cell would give it away.
-            for label in set(options.derived) & set(Dependencies.of(frame, options).dependents(variable.label)):
-                piece[label] = piece[label].mask(folds == fold)
+        for label in giveaways:  # What is derived from a hidden cell would give it away.
+            piece[label] = piece[label].mask(folds == fold)
         draws.append(_impute(replace(run, frame=piece, model=own), chain, variable, hidden, fewest, rng))
         checked.append(rows[hidden])
         if sum(map(len, checked)) >= 0.8 * _REFITTED_CELLS:
@@ -131,20 +125,19 @@ def _groups(piece: pd.DataFrame, model: Model, variable: Variable, observed: np.
 def _impute(run: Run, chain: Chain, variable: Variable, hidden: Ints, fewest: int, rng: np.random.Generator) -> Floats:
     piece, model, label, seed = run.frame, run.model, variable.label, int(rng.integers(2**32))
     panel, settings = model.panel, model.spec.settings
-    if _chained(model) and not _linked(model):  # A chain is slow, so each one draws several copies of a row.
+    if run.chained and not _linked(model):  # A chain is slow, so each one draws several copies of a row.
         copies = np.tile(hidden, math.ceil(fewest / _CHAINED))
         skip = {name: mask[copies] for name, mask in model.spec.skip.items()}
         chains = [replace(chain, seed=seed, index=i) for i in range(_CHAINED)]
         imp = run.draw_new(piece.iloc[copies].reset_index(drop=True), chains, skip, None)
         return np.array([variable.numbers(f[label]) for f in imp._only([label])]).reshape(-1, hidden.size)
-    if _chained(model) or not (panel and panel.sampled):
+    if run.chained or not (panel and panel.sampled):
         imp = run.draw(seed, range(fewest), None, False)
         return np.array([variable.numbers(f[label].iloc[hidden]) for f in imp._only([label])])
-    encoding = Encoding(model, piece, model.spec)
-    sharing = Sharing(panel.extend(encoding.problem, panel.timeline(piece, model.spec), model.spec), settings)
+    encoding, problem, _ = run.encode()
+    imputer = Imputer(problem, settings, rng, never, frozenset())
     exact = variable.column.levels is not None or any(variable.label in term for term in model.terms)
-    stream = PanelEngine(sharing.problem, settings, rng, never).stream(exact, rng, never)
-    return _decode(encoding, (sharing.finish(draw, rng, never) for draw in islice(stream, fewest)), variable, hidden)
+    return _decode(encoding, islice(imputer.stream(exact, rng, never), fewest), variable, hidden)
 
 
 def _decode(encoding: Encoding, draws: Iterable[Draw], variable: Variable, rows: Ints) -> Floats:

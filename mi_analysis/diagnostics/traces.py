@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.midata import MIData
+from ..data.midata import MIData, need_imputations
 from ..errors import MIError, count, show, suggest
 from ..figure import Figure
-from .variables import need_imputations
 
 _CHAINS, _QUANTITIES, _POINTS = 20, 6, 4000
 

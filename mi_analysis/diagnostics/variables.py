@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.midata import MIData
+from ..data.midata import MIData, need_imputations
 from ..data.store import differs
 from ..errors import MIError, show
 from ..model import beliefs
 from ..model.columns import CARRIED, Column, describe
-from ..model.dtypes import from_numbers, to_numbers
+from ..model.dtypes import from_numbers
 from ..model.frames import find_column, is_missing
 from ..model.model import Model
 from ..model.problem import Floats, Ints
@@ -68,11 +68,7 @@ class Variable:
 
     def numbers(self, cells: Any) -> Floats:
         """NaN where a cell is missing."""
-        series = pd.Series(cells, name=self.label)
-        if self.column.amount or self.column.levels is None:
-            return to_numbers(series)
-        codes = self.column.levels.codes(series)
-        return np.where(codes < 0, np.nan, codes)
+        return self.column.numbers(pd.Series(cells, name=self.label))
 
     def observed(self) -> Floats:
         return present(self.numbers(self.series))
@@ -95,12 +91,6 @@ def as_text(value: Any) -> str:
 
 def present(values: Floats) -> Floats:
     return values[~np.isnan(values)]
-
-
-def need_imputations(imp: Any, caller: str) -> MIData:
-    if not isinstance(imp, MIData):
-        raise MIError(f"{caller}() takes the result of impute(), not a {type(imp).__name__}. Impute the data first.")
-    return imp
 
 
 def need_model(imp: Any, caller: str) -> Model:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Set
+from collections.abc import Iterator, Set
 from dataclasses import replace
 from typing import Any
 
@@ -47,13 +47,18 @@ class Imputer:
 
             self.engine = posterior.Engine(self.sharing.problem, settings, rng, checkpoint, links)
         self.diagnosis = self.engine.diagnosis
-        plain = type(self.engine) is emb.Engine and not (problem.shared or problem.discrete or problem.products)
-        self.has_own_copy = plain
+        self.has_own_copy = type(self.engine) is emb.Engine and not (
+            problem.shared or problem.discrete or problem.products
+        )
         """Whether `impute` can do without the problem's values."""
 
     def impute(self, rng: np.random.Generator, checkpoint: Checkpoint) -> Outcome:
         outcome = self.engine.impute(rng, checkpoint)
         return replace(outcome, draw=self.sharing.finish(outcome.draw, rng, checkpoint))
+
+    def stream(self, exact: bool, rng: np.random.Generator, checkpoint: Checkpoint) -> Iterator[Draw]:
+        """For a panel. See `PanelEngine.stream`."""
+        return (self.sharing.finish(draw, rng, checkpoint) for draw in self.engine.stream(exact, rng, checkpoint))
 
 
 class NewImputer:

@@ -12,7 +12,7 @@ from ..errors import MIError, listing, show
 from ..model.dtypes import family
 from ..model.frames import is_missing
 from .names import clip
-from .reading import Code, Log, as_code
+from .reading import Code, Log, as_code, from_dates
 
 _MOST_STATA_CODE = 2_147_483_620
 
@@ -38,7 +38,7 @@ def plain(series: pd.Series, log: Log) -> pd.Series:
     if found == "boolean":
         return series.astype("boolean")
     if found == "date":
-        return pd.Series(np.array(series.where(~absent, None).tolist(), "M8[us]"), name=series.name)
+        return pd.Series(from_dates(series), name=series.name)
     if family(series) == "number":
         values = (
             series.mask(absent).to_numpy(float, na_value=np.nan)

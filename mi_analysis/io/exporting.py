@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..data.midata import MIData
 from ..data.store import differs, same_labels
-from ..errors import MIError, count, named, show, warn
+from ..errors import MIError, count, named, show
 from ..model.dtypes import family
 from ..model.frames import is_missing
 from . import converting, plain_text, scripts
@@ -93,8 +93,7 @@ def export(imp: MIData, path: PathLike, stacked: bool, overwrite: bool) -> Expor
             write(frame.iloc[edges[k] : edges[k + 1]].reset_index(drop=True), draft)
     if not stacked and (stale := _leftovers(target, paths)):
         log.warn(f"The folder also has the {named('file', stale)}, of some other export. Do not pool it with these.")
-    for message in log.warnings:
-        warn(message)
+    log.announce()
     return Export(tuple(paths), code, renamed, tuple(log.notes))
 
 

@@ -5,10 +5,9 @@ from __future__ import annotations
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from .reading import Code, Reading, as_code
+from .reading import Code, Reading, as_code, from_dates
 
 
 def read_parquet(path: Path) -> Reading:
@@ -19,7 +18,7 @@ def read_parquet(path: Path) -> Reading:
     reading = Reading(frame, dict(attrs.get("variable_labels", {})))
     for name, series in list(frame.items()):
         if series.dtype == object and pd.api.types.infer_dtype(series) == "date":
-            frame[name] = np.array(series.where(series.notna(), None).tolist(), "M8[us]")
+            frame[name] = from_dates(series)
         if labels := attrs.get("value_labels", {}).get(name):
             dtype = series.cat.categories.dtype if isinstance(series.dtype, pd.CategoricalDtype) else series.dtype
             reading.value_labels[name] = {_key(key, dtype.kind in "iuf"): text for key, text in labels.items()}

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ..data.marks import mark
-from ..errors import MIError, check_choice, check_count, listing, named, show, warn
+from ..errors import MIError, check_choice, check_count, listing, named, show
 from .codes import apply_codes, warn_of_undeclared
 from .decoding import COMPRESSED
 from .formats import FORMATS
@@ -115,8 +115,7 @@ def read_data(
     frame = _prepare(_read_file(existing(path), options, log), options, categorical, log)
     warn_of_undeclared(frame, frame.attrs["value_labels"], log)
     frame.attrs["notes"] = log.notes
-    for message in log.warnings:
-        warn(message)
+    log.announce()
     return frame
 
 
@@ -124,8 +123,7 @@ def read_stacked(path: PathLike) -> pd.DataFrame:
     """A file of imputations, less the apostrophes that `export` puts before text like a formula."""
     source, options, log = existing(path), Options(), Log()
     frame = _prepare(_read_file(source, options, log), options, True, log)
-    for message in log.warnings:
-        warn(message)
+    log.announce()
     return with_texts(frame, unprotect) if _kind_of(source) == "text" else frame
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import MIError, show, suggest
+from ..errors import MIError, show, suggest, warn
 from ..model.problem import Bools
 
 Code = float | str
@@ -102,6 +102,10 @@ class Log:
     def warn(self, text: str) -> None:
         self.note(text, True)
 
+    def announce(self) -> None:
+        for message in self.warnings:
+            warn(message)
+
     def extend(self, other: Log) -> None:
         self.notes += other.notes
         self.warnings += other.warnings
@@ -117,6 +121,11 @@ class Reading:
     coded: dict[Hashable, dict[Code, Bools]] = field(default_factory=dict)
     """The cells that held each missing code, and are missing in the frame."""
     ordinal: set[Hashable] = field(default_factory=set)
+
+
+def from_dates(series: pd.Series) -> np.ndarray:
+    """Python's date objects as datetime64, also beyond the years that nanoseconds can hold."""
+    return np.array(series.where(series.notna(), None).tolist(), "M8[us]")
 
 
 def cells_by_code(series: pd.Series, where: Bools) -> dict[Code, Bools]:

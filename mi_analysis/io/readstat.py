@@ -11,7 +11,7 @@ import pandas as pd
 import pyreadstat
 
 from ..errors import MIError, show
-from .reading import Code, Log, Options, Reading, as_code, blanked, cells_by_code
+from .reading import Code, Log, Options, Reading, as_code, blanked, cells_by_code, from_dates
 
 _READERS: dict[str, Any] = {
     "Stata": pyreadstat.read_dta,
@@ -67,7 +67,7 @@ def _plain(series: pd.Series) -> pd.Series:
     """Dates, and whole numbers with holes, come as objects. Times of day stay so."""
     present = series.dropna()
     if len(present) and isinstance(present.iloc[0], dt.date):
-        return pd.Series(np.array(series.where(series.notna(), None).tolist(), "M8[us]"))
+        return pd.Series(from_dates(series))
     return series if len(present) and isinstance(present.iloc[0], dt.time) else series.astype(float)
 
 

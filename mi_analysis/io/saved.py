@@ -118,7 +118,7 @@ def _describe(imp: MIData, encode: Encoder) -> dict[str, Any]:
         return content | {
             "options": encode(run.model.spec),
             "scaling": encode(_scaling(run.model)),
-            "run": encode.fields(run, without=("frame", "model", "items")),
+            "run": encode.fields(run, without=("frame", "model")),
         }
     return content | ({} if imp._model is None else {"model": encode(imp._model)})
 

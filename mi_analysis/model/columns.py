@@ -99,6 +99,20 @@ class Column:
             return f"{self.kind}, {self.levels.counts.size} levels"
         return self.kind
 
+    def check_modelled(self, option: str) -> None:
+        if self.kind in CARRIED:
+            raise MIError(
+                f"{option} names {show(self.label)}, which is outside the model: it is the {self.kind} column. "
+                "Take it out of one option or the other."
+            )
+
+    def numbers(self, series: pd.Series) -> Floats:
+        """The cells' amounts or, for categories, the places of their levels. NaN where missing."""
+        if self.amount or self.levels is None:
+            return to_numbers(series)
+        codes = self.levels.codes(series)
+        return np.where(codes < 0, np.nan, codes)
+
     def names(self) -> list[Hashable]:
         """A label for each of its model columns."""
         names: list[Hashable] = []

@@ -20,7 +20,7 @@ import pandas as pd
 from ..errors import MIError, show, suggest
 from .dtypes import family, to_numbers
 from .frames import find_column, is_missing
-from .problem import Floats
+from .problem import Bools, Floats
 
 Tree = tuple[Any, ...]
 """("column", label), ("number", value), or an operation's name and its operands."""
@@ -57,6 +57,11 @@ _FUNCTIONS = {name: getattr(np, name) for name in ("abs", "ceil", "exp", "floor"
     "where": lambda test, a, b: np.where(np.isnan(test), np.nan, np.where(test != 0, a, b)),
 }  # fmt: skip
 _OPERATIONS: dict[str, Any] = _ARITHMETIC | _LOGIC | _FUNCTIONS | {k: _known(f) for k, f in _COMPARISONS.items()}
+
+
+def is_met(condition: Floats) -> Bools:
+    """An unknown condition is not."""
+    return np.nan_to_num(condition) != 0
 
 
 @dataclass(frozen=True)

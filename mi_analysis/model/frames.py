@@ -87,6 +87,27 @@ def find_columns(frame: pd.DataFrame, wanted: Any, option: str) -> tuple[Hashabl
     return tuple(dict.fromkeys(find_column(frame, each, option) for each in wanted))
 
 
+def check_new_rows(frame: pd.DataFrame, needed: Iterable[Hashable]) -> None:
+    present = frame.columns.tolist()
+    if absent := [label for label in needed if label not in present]:
+        raise MIError(f"The new rows lack {named('column', absent)}. Add each one, filled with NaN if it is unknown.")
+
+
+def per_row(frame: pd.DataFrame, value: Any, what: str, remedy: str = "") -> pd.Series:
+    """One value for each row: from a scalar, a sequence in the rows' order, or a Series matched by index."""
+    if not isinstance(value, pd.Series):
+        if np.shape(value) not in ((), (len(frame),)):
+            raise MIError(
+                f"{what} has the shape {np.shape(value)}. Give one value for each of the {len(frame):,} rows{remedy}."
+            )
+        return pd.Series(value, index=frame.index)
+    if value.index.equals(frame.index):
+        return value
+    if not (value.index.is_unique and frame.index.is_unique and frame.index.isin(value.index).all()):
+        raise MIError(f"{what} has another index than the data. Align it, or pass its values as an array{remedy}.")
+    return value.reindex(frame.index)
+
+
 def rows_named(index: pd.Index, where: np.ndarray) -> str:
     """``"rows 4, 17, 90"``, by index label, for a mask or positions."""
     return named("row", index[where])

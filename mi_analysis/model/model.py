@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MIError, show
-from .chained.options import Chained
 from .chained.rules import check_options, describe_derived
 from .columns import CARRIED, Column, describe
 from .frames import Columns, columns_of
@@ -35,7 +34,7 @@ class Model:
     @classmethod
     def of(cls, frame: pd.DataFrame, spec: Spec, items: Columns | None = None) -> Model:
         """`items` saves making the frame's columns again."""
-        chained = spec.settings.algorithm if isinstance(spec.settings.algorithm, Chained) else None
+        chained = spec.settings.chained
         columns = tuple(
             describe_derived(series, spec.roles.get(label))
             if chained and label in chained.derived
@@ -58,12 +57,8 @@ class Model:
             "terms": itertools.chain(*spec.terms), "lags": spec.lags, "leads": spec.leads,
         }  # fmt: skip
         for option, labels in named.items():
-            for column in (model.by_label[label] for label in labels):
-                if column.kind in CARRIED:
-                    raise MIError(
-                        f"{option} names {show(column.label)}, which is outside the model: it is the {column.kind} "
-                        "column. Take it out of one option or the other."
-                    )
+            for label in labels:
+                model.by_label[label].check_modelled(option)
         n_products = sum(math.prod(map(len, model._choices(term))) for term in model.terms)
         check_width(columns, model.n_plain + n_products, len(frame))
         places = {c.label: (c, range(model.first[c.label], model.first[c.label] + c.width)) for c in columns if c.width}

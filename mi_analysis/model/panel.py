@@ -11,7 +11,6 @@ import pandas as pd
 from ..errors import MIError, count, named, show
 from . import tables
 from .columns import Column
-from .dtypes import to_numbers
 from .limits import check_panel
 from .problem import Floats, Ints, Panel, Problem, Shared
 from .smoothers import Basis, loess
@@ -75,7 +74,7 @@ class PanelModel:
                 f"{MAX_PERIODS}. Round the times, or use Trend('spline', 10)."
             )
         numbers = {
-            label: _numbers(column, frame[label]) for label, (column, _) in columns.items() if label not in spec.errors
+            label: column.numbers(frame[label]) for label, (column, _) in columns.items() if label not in spec.errors
         }
         per_unit = [c for c in numbers if unit is not None and _is_constant(numbers[c], timeline.unit)]
         several = trend is not None and trend.needs_time and periods < len(frame)
@@ -204,13 +203,6 @@ def _settle(spec: Spec, timeline: Timeline, timed: bool) -> Trend | None:
     if series and not one_row_each:
         return Trend("smooth", by_unit=True)
     return Trend("smooth", by_unit=False) if periods <= MAX_PERIODS else Trend("spline", 6, by_unit=False)
-
-
-def _numbers(column: Column, series: pd.Series) -> Floats:
-    if column.amount or column.levels is None:
-        return to_numbers(series)
-    codes = column.levels.codes(series)
-    return np.where(codes < 0, np.nan, codes)
 
 
 def _is_constant(values: Floats, group: Ints) -> bool:

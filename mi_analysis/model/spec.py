@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import MIError, check_choice, check_count, is_number, show
 from .chained.options import Chained
-from .frames import find_column, find_columns, rows_named
+from .frames import find_column, find_columns, per_row, rows_named
 from .methods import IP, EMis, EMs
 from .priors import Prior, relabel
 from .problem import Bools, Floats
@@ -68,6 +68,10 @@ class Settings:
     calibrated: bool
     algorithm: Algorithm | None = None
     """None for bootstrap EM."""
+
+    @property
+    def chained(self) -> Chained | None:
+        return self.algorithm if isinstance(self.algorithm, Chained) else None
 
 
 @dataclass(frozen=True)
@@ -182,19 +186,6 @@ def _read_bounds(frame: pd.DataFrame, bounds: Any) -> dict[Hashable, tuple[Any, 
         if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
             raise MIError(f"The bounds on {show(label)} must be a pair (lower, upper), with None for no limit.")
     return {label: (pair[0], pair[1]) for label, pair in pairs.items()}
-
-
-def per_row(frame: pd.DataFrame, value: Any, what: str) -> pd.Series:
-    """One value for each row: from a scalar, a sequence in the rows' order, or a Series matched by index."""
-    if not isinstance(value, pd.Series):
-        if np.shape(value) not in ((), (len(frame),)):
-            raise MIError(f"{what} has the shape {np.shape(value)}. Give one value for each of the {len(frame)} rows.")
-        return pd.Series(value, index=frame.index)
-    if value.index.equals(frame.index):
-        return value
-    if not (value.index.is_unique and frame.index.is_unique and frame.index.isin(value.index).all()):
-        raise MIError(f"{what} has another index than the data. Align it, or pass its values as an array.")
-    return value.reindex(frame.index)
 
 
 def _read_errors(frame: pd.DataFrame, errors: Any) -> dict[Hashable, Floats]:

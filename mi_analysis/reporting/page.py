@@ -18,11 +18,11 @@ from .. import __version__, diagnostics
 from ..analysis.comparison import table
 from ..analysis.results import PooledResults
 from ..charts.offline import specification
-from ..data.midata import MIData
+from ..data.midata import MIData, need_imputations
 from ..data.store import differs
 from ..diagnostics.advice import advise
 from ..diagnostics.prior_effect import in_words
-from ..diagnostics.variables import most_imputed, need_imputations
+from ..diagnostics.variables import most_imputed
 from ..display import Table
 from ..errors import MIError, listing, show, warn
 from ..io.paths import as_path, atomic

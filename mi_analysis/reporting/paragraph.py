@@ -13,7 +13,6 @@ from ..analysis.results import PooledResults
 from ..data.midata import MIData
 from ..errors import count
 from ..findings import trend_text
-from ..model.chained.options import Chained
 from ..model.chained.rules import model_of
 from ..model.model import Model
 from ..sensitivity import SHIFTED
@@ -94,7 +93,7 @@ def _about_the_model(imp: MIData, model: Model) -> list[str]:
             found.append(f"We modelled {_and(labels)} on {scale} scale.")
     if labels := [c.label for c in columns if c.amount and c.levels]:
         found.append(f"For {_and(labels)}, values on the edge of that scale, such as 0, were a category of their own.")
-    if isinstance(options := spec.settings.algorithm, Chained):
+    if options := spec.settings.chained:
         by_model: dict[str, list[Any]] = {}
         for column in (c for c in columns if c.missing and model_of(c, options)):
             by_model.setdefault(model_of(column, options), []).append(column.label)
@@ -120,7 +119,7 @@ def _about_the_model(imp: MIData, model: Model) -> list[str]:
     for label, (low, high) in spec.bounds.items():
         limits = [f"at least {low}"] * (low is not None) + [f"at most {high}"] * (high is not None)
         found += [f"Imputations of {label} were {' and '.join(limits)}."] * bool(limits)
-    if isinstance(options := spec.settings.algorithm, Chained):
+    if options := spec.settings.chained:
         found += [f"{label} was computed as {text} within each chain." for label, text in options.derived.items()]
         found += [f"{label} was imputed only where {text}." for label, text in options.gates.items()]
         found += [f"{label} was top-coded at {top:g}." for label, top in options.topcode.items()]

@@ -46,8 +46,7 @@ def ampute(
     """
     frame = as_frame(data)
     check_choice("mechanism", mechanism, MECHANISMS)
-    if not (is_number(rate) and 0 <= rate < 1):
-        raise MIError(f"rate must be a share, from 0 up to 1, not {show(rate)}.")
+    check_rate(rate)
     if not is_number(strength):
         raise MIError(f"strength must be a number, not {show(strength)}.")
     drivers, labels = find_columns(frame, by, "by"), frame.columns.tolist()
@@ -69,6 +68,11 @@ def ampute(
             deleted = seen & (luck < _chances(strength * own, seen, rate))
             result[label] = (series.astype("boolean") if series.dtype == bool else series).mask(deleted)
     return result
+
+
+def check_rate(rate: Any) -> None:
+    if not (is_number(rate) and 0 <= rate < 1):
+        raise MIError(f"rate must be a share, from 0 up to 1, not {show(rate)}.")
 
 
 def _common_score(frame: pd.DataFrame, drivers: tuple[Hashable, ...], targets: tuple[Hashable, ...]) -> Floats:
@@ -103,8 +107,7 @@ def _score(series: pd.Series) -> Floats | None:
         column = describe(series, None, False, False)
         if column.levels is None or column.kind == "nominal":
             return None
-        codes = column.levels.codes(series)
-        values = np.where(codes < 0, np.nan, codes)
+        values = column.numbers(series)
     if np.nanmin(values) == np.nanmax(values):
         return None
     return np.nan_to_num((values - np.nanmean(values)) / np.nanstd(values))

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import MIError, is_number, listing, show
+from ..errors import MIError, listing
 from ..model.frames import as_frame, find_columns
+from .amputation import check_rate
 from .regression import Regression, complete_rows, least_squares
 
 
@@ -48,8 +49,7 @@ def listwise_cost(data: Any, formula: str, controls: Any, rate: float | None = N
     if rate is None and observed == 1:
         raise MIError("No control is missing in these data. Give the share of rows that would be lost, as rate=0.3.")
     rate = 1 - observed if rate is None else rate
-    if not (is_number(rate) and 0 <= rate < 1):
-        raise MIError(f"rate must be a share, from 0 up to 1, not {show(rate)}.")
+    check_rate(rate)
 
     fit, others = least_squares(complete), complete[:, ~is_control][:, 1:]
     cov, slopes = fit.cov * observed, fit.estimate[is_control]

@@ -119,3 +119,9 @@ def test_a_fit_with_no_covariance_is_named(survey):
 def test_results_survive_pickling(survey):
     result = CASES["logit"](survey)
     assert pickle.loads(pickle.dumps(result)).tidy().equals(result.tidy())
+
+
+def test_weights_with_another_index_are_not_matched_to_repeated_labels(survey):
+    frames = [frame.set_axis(np.arange(len(frame)) % 10) for frame in survey]
+    with pytest.raises(mi.MIError, match="weights has another index than the data"):
+        mi.mi_wls("y ~ x", frames, weights=survey[0]["grade"].reset_index(drop=True))

@@ -93,10 +93,13 @@ class Notebook:
         self.errors.append(f"A request went to {route.request.url}")
         route.abort()
 
-    def run(self, i):
-        """Run the cell, and return its output area."""
+    def wait_until_idle(self):
         expect(self.page.locator(".jp-Toolbar-kernelName")).to_contain_text("Python")
         self.page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for(state="attached")
+
+    def run(self, i):
+        """Run the cell, and return its output area."""
+        self.wait_until_idle()
         cell = self.cells.nth(i)
         cell.locator(".cm-content").click()
         self.page.keyboard.press("Control+Enter")

@@ -129,6 +129,9 @@ def test_the_workbench_from_loading_to_simulating(opened, folder):
 def test_the_lab_in_notebook_7(opened, folder):
     driver.write_notebook(folder / "lab.ipynb", "from mi_analysis.widgets import TeachingLab\nTeachingLab()")
     notebook = opened("lab.ipynb", "notebook")
+    notebook.wait_until_idle()
+    notebook.page.wait_for_load_state("networkidle")
+    notebook.errors.clear()  # Notebook 7 raises some as it starts, before any of our code has been loaded.
     notebook.run(0)
     points = notebook.chart("The sample", "symbol").locator('g.role-mark.mark-symbol path[fill="#D55E00"]')
     assert 60 < points.count() < 100
@@ -137,9 +140,7 @@ def test_the_lab_in_notebook_7(opened, folder):
     notebook.press("MNAR")
     notebook.choose("Fill by", "Mean")
     notebook.chart("Filled by: Mean", "rule")
-    # Notebook 7 raises these itself as it starts, from its settings and its file browser, with or without us.
-    own = r"'schema'\)\s+at \S+/notebook_core|^Failed to restore the file browser"
-    assert [error for error in notebook.errors if not re.search(own, error)] == []
+    assert notebook.errors == []
 
 
 def test_a_saved_notebook_shows_ten_charts_with_no_kernel(opened, folder):
@@ -156,7 +157,7 @@ def test_a_saved_notebook_shows_ten_charts_with_no_kernel(opened, folder):
             nbformat.write(saved, folder / name)
             NotebookNotary(data_dir=str(folder / ".jupyter" / "JUPYTER_DATA_DIR")).sign(nbformat.read(folder / name, 4))
         notebook = opened(name)
-        notebook.page.get_by_role("button", name="No Kernel").last.click()
+        notebook.page.locator(".jp-Dialog").get_by_role("button", name="No Kernel").click()
         for i in range(1, 11):
             notebook.cells.nth(i).scroll_into_view_if_needed()
             expect(notebook.cells.nth(i).locator(drawn).first).to_be_attached()

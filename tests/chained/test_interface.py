@@ -92,7 +92,7 @@ def test_dtypes_labels_skips_and_constants():
     frame = pd.DataFrame({
         0: base["a"].astype("float32"), "it's": (base["b"] > 0).astype("boolean"), "k": 7.0,
         "name": map(str, range(120)),
-        "when": pd.Timestamp("2020-01-01") + pd.to_timedelta((100 * base["c"]).round(), "D"), "big": 1e9 + base["d"],
+        "when": pd.Timestamp("2020-01-01") + (100 * base["c"]).round() * pd.Timedelta(days=1), "big": 1e9 + base["d"],
         "text": pd.array(np.where(base["e"] > 0, "yes", "no"), "string[pyarrow]"), "tiny": 1e-6 * base["e"],
     })  # fmt: skip
     frame = punch(frame, 0.15, frame.columns.drop("name")).set_axis([1, 2] * 60)

@@ -50,8 +50,8 @@ def test_charts_of_all_columns_name_each(odd):
 
 
 KINDS = {
-    "date": lambda v: pd.Timestamp("2020-01-01", tz="UTC") + pd.to_timedelta(v * 100, "D"),
-    "duration": lambda v: pd.to_timedelta(v * 100, "D"),
+    "date": lambda v: pd.Timestamp("2020-01-01", tz="UTC") + v * pd.Timedelta(days=100),
+    "duration": lambda v: v * pd.Timedelta(days=100),
     "Int64": lambda v: (v * 50).round().astype("Int64"),
     "boolean": lambda v: (v > 0).astype("boolean").mask(v.isna()),
     "text": lambda v: pd.cut(v, [-9, -0.5, 0.5, 9], labels=NAMES[:3]).astype(object),

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import MIError
-from ...model.chained.options import Chained
 from ...model.chained.system import System, Variable
 from ...model.problem import Bools, Draw, Floats, Ints
 from ...model.spec import Settings
@@ -31,8 +30,8 @@ class Engine:
     """Does the work that all imputations share, with `rng`. `impute` may then run on many threads at once."""
 
     def __init__(self, system: System, settings: Settings, rng: np.random.Generator, checkpoint: Checkpoint) -> None:
-        assert isinstance(settings.algorithm, Chained)
-        self.system, self.options, self.ridge = system, settings.algorithm, settings.ridge
+        assert settings.chained
+        self.system, self.options, self.ridge = system, settings.chained, settings.ridge
         self.start = Start(system, settings, rng, checkpoint)
         self.diagnosis = self.start.survey
         # The start knows nothing of clusters, gates or censoring.

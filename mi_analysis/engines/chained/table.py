@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import MIError
 from ...model.chained.system import System, Variable
-from ...model.expressions import Expression
+from ...model.expressions import Expression, is_met
 from ...model.problem import Bools, Floats, Ints
 
 
@@ -48,7 +48,7 @@ class View:
 
     def holds(self, condition: Expression) -> Bools:
         """A condition on a value that does not apply is not met."""
-        return np.nan_to_num(self.value(condition)) != 0
+        return is_met(self.value(condition))
 
 
 class Table:

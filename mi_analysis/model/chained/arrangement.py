@@ -8,11 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import MIError, show
-from ..expressions import Expression
+from ..expressions import Expression, is_met
 from ..model import Model
 from ..problem import Bools, Floats, Ints
 from ..timeline import Timeline
-from .options import Chained
 from .rules import Dependencies
 from .system import FollowUps, System, Variable
 
@@ -24,8 +23,8 @@ def arrange(
     fitted: Bools,
 ) -> System:  # fmt: skip
     """`owners` names the design's columns so far."""
-    options, panel, owners = model.spec.settings.algorithm, model.panel, list(owners)
-    assert isinstance(options, Chained)
+    options, panel, owners = model.spec.settings.chained, model.panel, list(owners)
+    assert options
     variables = {label: given[label] for label in _in_order(given, dependencies)}
     for label, variable in variables.items():
         if _may_not_apply(variable, variables):
@@ -108,7 +107,7 @@ def _follow_ups(variables: Variables, n: int) -> tuple[FollowUps, ...]:
         assert gate is not None
         recorded = np.any([~np.isnan(member.values) for member in members], axis=0)
         answered = np.any([member.answered for member in members], axis=0)
-        asked = recorded & (np.nan_to_num(as_observed(gate, variables, n)) != 0)
+        asked = recorded & is_met(as_observed(gate, variables, n))
         share = float(np.mean(~answered[asked])) if asked.any() else 0.0
         found.append(FollowUps(tuple(labels), gate, answered, recorded, share))
     return tuple(found)

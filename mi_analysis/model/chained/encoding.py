@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import MIError, named, show
+from ...errors import MIError, show
 from .. import beliefs
 from ..columns import CARRIED, Amount, Column, centre_and_scale, check_range
-from ..dtypes import from_numbers, level_dtype, number_dtype, to_numbers
+from ..dtypes import from_numbers, level_dtype, number_dtype
 from ..encoding import Target
-from ..frames import is_missing
+from ..frames import check_new_rows, is_missing
 from ..model import Model
 from ..problem import Draw, Floats, Ints
 from ..spec import Spec
 from ..transforms import TRANSFORMS
 from . import arrangement
-from .options import Chained
 from .rules import Dependencies, censoring, model_of
 from .system import Coding, System, Variable
 
@@ -32,8 +31,8 @@ class ChainedEncoding:
     """`spec` gives the frame's skips. With `fitted`, the models learn from that frame, whose rows come first."""
 
     def __init__(self, model: Model, frame: pd.DataFrame, spec: Spec, fitted: pd.DataFrame | None = None) -> None:
-        assert isinstance(spec.settings.algorithm, Chained)
-        self.model, self.spec, self.options, self._frame = model, spec, spec.settings.algorithm, frame
+        assert spec.settings.chained
+        self.model, self.spec, self.options, self._frame = model, spec, spec.settings.chained, frame
         self._parts = [(frame, spec)] if fitted is None else [(fitted, model.spec), (frame, spec)]
         self._first = self._parts[0][0]
         self._start = 0 if fitted is None else len(fitted)
@@ -41,8 +40,7 @@ class ChainedEncoding:
         expressions = (*dependencies.derived.values(), *dependencies.gates.values())
         self._readers = {label: expression for expression in expressions for label in expression.columns}
         used = [c for c in model.columns if c.kind not in CARRIED or c.label in self._readers]
-        if absent := [c.label for c in used if c.label not in frame.columns.tolist()]:
-            raise MIError(f"The new rows lack {named('column', absent)}. Add each one, with NaN if it is unknown.")
+        check_new_rows(frame, [column.label for column in used])
         self._owners = [show(owner) for owner in model.owners()[: model.p]]
         self._levels: dict[Hashable, pd.Series] = {}
         timeline = model.panel.timeline(frame, spec) if model.panel and model.panel.links_rows else None
@@ -175,10 +173,7 @@ class ChainedEncoding:
 def _read(column: Column, series: pd.Series) -> Floats:
     if column.amount:
         check_range(series, column.amount.transform)
-        return to_numbers(series)
-    assert column.levels is not None
-    codes = column.levels.codes(series)
-    return np.where(codes < 0, np.nan, codes)
+    return column.numbers(series)
 
 
 def _check_room(variable: Variable) -> None:

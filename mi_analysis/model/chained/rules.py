@@ -12,7 +12,7 @@ import pandas as pd
 from ...errors import MIError, count, listing, show
 from ..columns import CARRIED, Amount, Column, centre_and_scale
 from ..dtypes import family, to_numbers
-from ..expressions import Expression
+from ..expressions import Expression, is_met
 from ..frames import find_column, rows_named
 from .options import FOR_AMOUNTS, Chained
 
@@ -82,7 +82,7 @@ def with_derived(frame: pd.DataFrame, options: Chained, fitted: pd.DataFrame | N
             find_column(frame, source, f"The expression of {show(label)}")
         values = dependencies.derived[label].on(frame)
         if label in options.gates:
-            values[np.nan_to_num(dependencies.gates[label].on(frame)) == 0] = np.nan
+            values[~is_met(dependencies.gates[label].on(frame))] = np.nan
         if (bad := np.isinf(values)).any():
             raise MIError(
                 f"The expression of {show(label)} is infinite in {rows_named(frame.index, bad)}. Guard it with where()."
@@ -166,11 +166,7 @@ def check_options(frame: pd.DataFrame, options: Chained, columns: Mapping[Hashab
 
 def _check_entry(frame: pd.DataFrame, options: Chained, option: str, column: Column) -> None:
     label, name, model = column.label, show(column.label), model_of(column, options)
-    if column.kind in CARRIED:
-        raise MIError(
-            f"{option} names {name}, which is outside the model: it is the {column.kind} column. Take it out of one "
-            "option or the other."
-        )
+    column.check_modelled(option)
     if label in options.derived and option != "gates":
         raise MIError(f"{option} names {name}, which is derived, and so is computed and not imputed. Keep it in one.")
     if option == "models" and model and model not in _SUITED[column.kind]:
