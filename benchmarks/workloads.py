@@ -66,7 +66,7 @@ WORKLOADS = {
     "survey": Workload(10_000, 40, 0.10),
     "wide": Workload(36_000, 150, 0.05),
     "tall": Workload(300_000, 17, 0.10),
-    "slow-em": Workload(5_000, 30, 0.5, loadings=1.5, tol=1e-3),
+    "slow-em": Workload(5_000, 30, 0.5, loadings=1.5, tol=5e-4),
     "slow-em-1e-4": Workload(5_000, 30, 0.5, loadings=1.5),
     "mixed": Workload(10_000, 40, 0.10, discrete=True),
     "panel": Workload(1_500, 10, 0.15, units=50, trend="quadratic"),

@@ -111,7 +111,8 @@ class Run:
                 imputer = make_imputer(problem, settings, generator(seed, *SHARED), lambda: report(0), more_links)
                 if isinstance(problem, Problem) and imputer.has_own_copy:
                     encoding.release()
-                    problem.release()
+                    if problem is not encoding.problem:
+                        problem.release()
 
                 def task(index: int, checkpoint: Callable[[], None]) -> tuple[Completed, Chain]:
                     return finish(index, imputer.impute(generator(seed, index), checkpoint))

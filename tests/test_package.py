@@ -54,14 +54,33 @@ LAYERS = [
 ]  # fmt: skip
 
 
-def test_imports_go_one_way():
-    """At the top of a module, that is. A method such as ``plot`` or ``save`` may load a later layer when called."""
-    rank = {name: i for i, layer in enumerate(LAYERS) for name in layer.split()}
-    wrong = []
+# A method such as ``plot`` or ``save`` loads a later layer when it is called.
+LATE = {
+    "analysis": {"charts"}, "data": {"diagnostics", "io"}, "diagnostics": {"charts"}, "teaching": {"charts"},
+    "tipping": {"charts"},
+}  # fmt: skip
+
+
+def imports(at_the_top):
+    """Pairs of a part of the package, and another part or a library that it imports."""
+    found = set()
     for path in set(ROOT.glob("mi_analysis/**/*.py")) - {ROOT / "mi_analysis" / "__init__.py"}:
         parts = path.relative_to(ROOT / "mi_analysis").with_suffix("").parts
-        for node in ast.parse(path.read_text("utf-8")).body:
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                names = [node.module.split(".")[0]] if node.module else [each.name for each in node.names]
-                wrong += [(parts, name) for name in names if rank.get(name, 0) > rank[parts[0]]]
-    assert wrong == []
+        tree = ast.parse(path.read_text("utf-8"))
+        for node in tree.body if at_the_top else ast.walk(tree):
+            if isinstance(node, ast.Import) or (isinstance(node, ast.ImportFrom) and node.level in (0, len(parts))):
+                names = [node.module] if getattr(node, "module", None) else [each.name for each in node.names]
+                outside = set() if getattr(node, "level", 0) else sys.stdlib_module_names  # Python has an io too.
+                found |= {(parts[0], name.split(".")[0]) for name in names if name not in outside}
+    return found
+
+
+def test_imports_go_one_way():
+    rank = {name: i for i, layer in enumerate([*LAYERS, "widgets mi_analysis"]) for name in layer.split()}
+    early, all_ = ({(a, b) for a, b in imports(top) if rank.get(b, 0) > rank[a]} for top in (True, False))
+    assert early == set()
+    assert all_ == {(a, b) for a, later in LATE.items() for b in later}
+
+
+def test_engines_know_no_pandas_and_the_analysis_no_engine():
+    assert not {("engines", "pandas"), ("analysis", "engines"), ("analysis", "run")} & imports(False)

@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..model.frames import all_floats, columns_of, is_missing
-from ..model.problem import Bools, Ints
+from ..model.frames import all_floats, is_missing, without_attrs
+from ..model.problem import Bools, Floats, Ints
 
 
-@dataclass(frozen=True)
-class Slot:
+class Slot(NamedTuple):
     """The rows of one column that vary, and the column's dtype once they are filled."""
 
     position: int
@@ -37,7 +36,7 @@ class Template:
         """Views of the base's columns, as arrays."""
         return [
             s.to_numpy() if isinstance(s.dtype, np.dtype) and s.dtype.kind not in "mM" else s.array
-            for _, s in columns_of(self.base)
+            for _, s in without_attrs(self.base).items()
         ]
 
     @cached_property
@@ -46,15 +45,22 @@ class Template:
 
     def fill(self, arrays: Sequence[Any], positions: Sequence[int] | None = None) -> pd.DataFrame:
         """With `positions`, only those columns are built."""
+        base = self.base
         if positions is None and self._all_floats:
-            return self._labelled(self._fill_floats(arrays), None)
-        return self._labelled(self._fill_any(arrays, positions), positions)
+            frame = pd.DataFrame(self._fill_floats(arrays), base.index.copy(), base.columns.copy(), copy=False)
+        else:
+            frame = self._fill_any(arrays, positions)
+            frame.index = base.index.copy()
+            frame.columns = base.columns.copy() if positions is None else base.columns[list(positions)]
+        if base.attrs:
+            frame.attrs = base.head(0).attrs
+        return frame
 
-    def _fill_floats(self, arrays: Sequence[Any]) -> pd.DataFrame:
+    def _fill_floats(self, arrays: Sequence[Any]) -> Floats:
         block = self.base.to_numpy(copy=True).T
         for slot, array in zip(self.slots, arrays, strict=True):
             block[slot.position][slot.rows] = array
-        return pd.DataFrame(block.T, copy=False)
+        return block.T
 
     def _fill_any(self, arrays: Sequence[Any], positions: Sequence[int] | None) -> pd.DataFrame:
         columns = self._columns
@@ -65,13 +71,6 @@ class Template:
         return pd.DataFrame(
             {j: pd.Series(v, dtype=object, copy=False) if v.dtype == object else v for j, v in built.items()}, copy=True
         )
-
-    def _labelled(self, frame: pd.DataFrame, positions: Sequence[int] | None) -> pd.DataFrame:
-        base = self.base
-        frame.index = base.index.copy()
-        frame.columns = base.columns.copy() if positions is None else base.columns[list(positions)]
-        frame.attrs = base.head(0).attrs if base.attrs else {}
-        return frame
 
     def mask(self) -> Bools:
         mask = np.zeros(self.base.shape, bool)

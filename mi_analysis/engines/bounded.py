@@ -114,8 +114,8 @@ def _slide(
 
 @compiled
 def draw_bounded(
-    x: Floats, start: Ints, column: Ints, prior_mean: Floats, prior_precision: Floats, linear: Floats, rows: Ints,
-    bounds: Floats, rng: np.random.Generator, root: Floats, space: Floats, ordered: Ints, cells: Floats,
+    x: Floats, start: np.ndarray, column: np.ndarray, prior_mean: Floats, prior_precision: Floats, linear: Floats,
+    rows: Ints, bounds: Floats, rng: np.random.Generator, root: Floats, space: Floats, ordered: Ints, cells: Floats,
 ) -> None:  # fmt: skip
     """Draw the rows' cells from their conditional normal, truncated to `bounds`.
 

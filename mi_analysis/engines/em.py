@@ -12,12 +12,14 @@ from scipy.linalg import lapack
 from ..model.problem import Floats
 from . import kernels
 from .layout import Checkpoint, Layout
+from .stretch import Stretch
 
 JITTER = 1e-10
 """Added to each standardised variance, so that an exact linear relation still has an inverse."""
 
 _MEMORY = 6
-_BLOCK_VALUES = 40_000  # A block of this size stays in the processor's cache.
+_ROWS_FOR_A_STRETCH = 20_000
+_DRAWS_AT_ONCE = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -79,26 +81,30 @@ class Ridge:
     target: Floats
 
 
+def resample(n: int, rng: np.random.Generator, size: int | None = None) -> np.ndarray:
+    """How often each of n rows is drawn, in `size` draws: by default n. So narrow a type stays in the cache."""
+    counts, size = np.zeros(n, np.uint16), size or n
+    for first in range(0, size, _DRAWS_AT_ONCE):
+        np.add.at(counts, rng.integers(n, size=min(_DRAWS_AT_ONCE, size - first)), np.uint16(1))
+    return counts
+
+
 class Sample:
     """A layout's rows with weights. A bootstrap resample is its vector of counts; no row is copied."""
 
-    def __init__(self, layout: Layout, weights: Floats, checkpoint: Checkpoint) -> None:
+    def __init__(self, layout: Layout, weights: np.ndarray, checkpoint: Checkpoint) -> None:
         self.layout, self.checkpoint = layout, checkpoint
-        weights = weights[layout.order]
+        weights = weights.take(layout.order)
         rows = np.flatnonzero(weights > 0)
-        weights = weights[rows]
+        weights = weights.take(rows).astype(float, copy=False)
         self.total = float(weights.sum())
-        self.observed_product = np.zeros((layout.p + 1, layout.p + 1))
-        room = np.empty((min(max(_BLOCK_VALUES // (layout.p + 1), 256), rows.size + 1), layout.p + 1))
-        for first in range(0, rows.size, len(room)):
-            checkpoint()
-            block = room[: min(len(room), rows.size - first)]
-            kernels.take_scaled(layout.x, rows[first:], weights[first:], block)
-            self.observed_product += block.T @ block
+        self.observed_product = kernels.padded(layout.p)
+        for part in layout.stretches(rows.size, checkpoint, work=layout.p**2 / 2):
+            kernels.add_products(layout.x, rows[part], weights[part], self.observed_product)
         incomplete = np.searchsorted(rows, layout.n_complete)
         self.rows, self.weights = rows[incomplete:], weights[incomplete:]
         self._scratch: dict[int, tuple[Floats, Floats, Floats]] = {}
-        self.observed_cells = self.total * layout.p - self.weights @ layout.sizes[self.rows]
+        self.observed_cells = self.total * layout.p - np.einsum("i,i", self.weights, layout.sizes.take(self.rows))
 
     def step(self, at: Normal, ridge: Ridge | None) -> tuple[Floats, Floats, float]:
         """One E-step and M-step. Returns the new mean and covariance, and the log-posterior of `at`."""
@@ -119,23 +125,15 @@ class Sample:
         deviance += total * (at.log_det + np.vdot(at.precision, cov)) + self.total * (shift @ at.precision @ shift)
         return mean, cov, -0.5 * float(deviance)
 
-    def stretch(self, at: Normal) -> Floats:
-        """The inverse of the share of information that is observed, for weights of 1.
-
-        An EM step covers that share of the way for the mean and, applied on both sides, roughly so for the covariance.
-        The observed share is the covariance of the rows' conditional means, over the whole covariance.
-        """
-        layout, p = self.layout, self.layout.p
-        means, product = layout.conditional_means(at.linear, self.checkpoint), np.zeros((p + 1, p + 1))
-        step = max(_BLOCK_VALUES // (p + 1), 256)
-        for first in range(0, layout.n, step):
-            block = layout.x[first : first + step].copy()
-            cells = slice(layout.start[first], layout.start[first + len(block)])
-            rows = np.repeat(np.arange(len(block)), layout.sizes[first : first + step])
-            block[rows, layout.column[cells]] = means[cells]
-            product += block.T @ block
-        known = product[:p, :p] / layout.n - np.outer(at.mean, at.mean)
-        return at.cov @ Normal.of(at.mean, known).precision
+    def stretch(self, at: Normal, shares: Floats) -> Stretch:
+        """`shares` are of the rows that have each pair of columns."""
+        layout, p, every = self.layout, self.layout.p, self.rows.size // _ROWS_FOR_A_STRETCH + 1
+        rows, weights = self.rows[::every].copy(), every * self.weights[::every]
+        cross, linear, space = kernels.padded(p), at.linear, kernels.work_space(layout.most_unknown)
+        no_values = np.empty((layout.n, 0))  # Then all conditional means are 0, which leaves the covariances.
+        for part in layout.stretches(rows.size, self.checkpoint):
+            kernels.expect(no_values, *layout.arrays()[1:], linear, rows[part], weights[part], space, cross)
+        return Stretch(at.cov, at.precision, (cross[:p, :p] + cross[:p, :p].T) / self.total, shares)
 
 
 @dataclass(frozen=True)
@@ -162,7 +160,7 @@ class Fit:
 
 def run_em(
     sample: Sample, start: Normal, ridge: Ridge | None, stopping: Stopping, observed_share: Floats,
-    floor: Floats | None = None, stretch: Floats | None = None,
+    floor: Floats | None = None, stretch: Stretch | None = None,
 ) -> Fit:  # fmt: skip
     """Iterate until a plain EM step stays within the tolerance, or a residual variance falls below `floor`.
 
@@ -171,13 +169,13 @@ def run_em(
     imputations would lack parameter uncertainty. Residual variances must also settle in relative terms, since an
     absolute tolerance cannot see them when columns are nearly collinear.
 
-    `stretch`, from `Sample.stretch`, lengthens each step. It is given up once that has lowered the likelihood.
+    `stretch` lengthens each step. It is given up once that has lowered the likelihood, or the changes stop falling.
     """
     p = start.mean.size
     if sample.rows.size == 0:
         mean, cov, loglik = sample.step(start, ridge)
         return Fit(Normal.of(mean, cov), True, np.array([loglik]), np.zeros(1), ridge)
-    gain = 1 / np.concatenate([observed_share.diagonal(), observed_share.ravel()])
+    gain = 1 / _stacked(observed_share.diagonal(), observed_share)
     accelerator = _Anderson(gain.size)
     logliks: list[float] = []
     changes: list[float] = []
@@ -190,8 +188,8 @@ def run_em(
             stretch = None
             continue
         plain = mean, cov
-        image = np.concatenate([mean, cov.ravel()])
-        residual = image - np.concatenate([point.mean, point.cov.ravel()])
+        image = _stacked(mean, cov)
+        residual = image - _stacked(point.mean, point.cov)
         logliks.append(loglik)
         changes.append(float(np.abs(residual * gain).max()))
         if changes[-1] < stopping.tol and len(changes) >= stopping.min_iter:
@@ -199,12 +197,15 @@ def run_em(
             drift = np.abs(np.log(normal.residual_variances / point.residual_variances)).max()
             if drift < max(10 * stopping.tol, 1e-4):
                 return Fit(normal, True, np.array(logliks), np.array(changes), ridge)
+        if stretch is not None and len(changes) > 2 and changes[-1] > changes[-3] / 2:
+            accelerator.forget()
+            stretch = None
         if stretch is not None:
-            longer = np.concatenate([stretch @ residual[:p], (stretch @ (cov - point.cov) @ stretch.T).ravel()])
+            longer = stretch(residual)
             image, residual = image + (longer - residual), longer
         guess = accelerator.extrapolate(image, residual)
         guess = image if guess is None and stretch is not None else guess
-        jump = None if guess is None else Normal.attempt(guess[:p], guess[p:].reshape(p, p))
+        jump = None if guess is None else Normal.attempt(guess[-p:], guess[:-p].reshape(p, p))
         point, extrapolated = jump or Normal.of(mean, cov), jump is not None
         if jump is None and stretch is not None:
             accelerator.forget()
@@ -212,6 +213,10 @@ def run_em(
         if floor is not None and not extrapolated and (point.residual_variances < floor).any():
             break
     return Fit(Normal.of(*plain), False, np.array(logliks), np.array(changes), ridge)
+
+
+def _stacked(mean: Floats, cov: Floats) -> Floats:
+    return np.concatenate((cov.ravel(), mean))
 
 
 class _Anderson:

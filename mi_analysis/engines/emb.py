@@ -6,10 +6,10 @@ from collections.abc import Set
 
 import numpy as np
 
-from ..model.problem import Draw, Floats, Problem
+from ..model.problem import Draw, Problem
 from ..model.spec import Settings
 from . import levels
-from .em import Normal
+from .em import Normal, resample
 from .estimate import Estimator
 from .layout import Checkpoint
 from .parameters import Outcome, Parameters
@@ -35,10 +35,7 @@ class Engine:
 
     def impute(self, rng: np.random.Generator, checkpoint: Checkpoint) -> Outcome:
         n = self.plan.problem.n
-        if self.settings.method.bootstrap:
-            weights = np.bincount(rng.integers(n, size=n), minlength=n).astype(float)
-        else:
-            weights = np.ones(n)
+        weights = resample(n, rng) if self.settings.method.bootstrap else np.ones(n)
         fit, sound = self.estimator.refit(weights, checkpoint)
         if self.plan.needed or self.designs:
             sweeper = Sweeper(self.plan, fit.normal, rng, checkpoint)
@@ -67,9 +64,7 @@ class NewRows:
 
 
 def normal_draw(plan: SweepPlan, normal: Normal, rng: np.random.Generator, checkpoint: Checkpoint) -> Draw:
-    cells: Floats = np.empty(plan.layout.cell.size)
-    cells[plan.layout.cell] = plan.layout.draw(normal.linear, rng, checkpoint)
-    return Draw(cells, [block.unknown for block in plan.blocks])
+    return Draw(plan.layout.impute(normal.linear, rng, checkpoint), [block.unknown for block in plan.blocks])
 
 
 def with_levels(plan: SweepPlan, draw: Draw, rng: np.random.Generator) -> Draw:

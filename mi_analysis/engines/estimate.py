@@ -12,10 +12,12 @@ from ..model.spec import Settings
 from .em import Fit, Normal, Ridge, Sample, Stopping, run_em
 from .identification import NEAR_EXACT, Diagnosis, Relation, find_relations, observed_shares, pair_counts, ridge_target
 from .layout import Checkpoint, Layout
+from .stretch import Stretch, scattered
 
 _DISTINCT_SHARE = 1 - math.exp(-1)  # of the rows, in a bootstrap resample
 _AMPLE = 10  # rows per column that have each pair of columns
-_SLOW = 5  # If the rough fit takes this many steps, longer ones repay their cost.
+_LONG = 50  # With this many rows per column, and scattered holes, longer steps repay their cost.
+_SLOW = 5  # They do in any case if the rough fit takes this many, and are then worked out from where it ends.
 _COLLAPSED = 1e-2  # A resample has collapsed when a residual variance is below this share of the full data's.
 
 
@@ -31,18 +33,19 @@ class Estimator:
         self._shares = observed_shares(self.counts, problem.n)
         self._stopping = Stopping(settings.tol, settings.max_iter, settings.method.min_iter)
         self._distinct = self.counts.diagonal() * (_DISTINCT_SHARE if resampled else 1)
-        self._sample = Sample(self.layout, np.ones(problem.n), checkpoint)
+        self.sample = Sample(self.layout, np.ones(problem.n, np.uint8), checkpoint)
         ample = self.counts.min() >= _AMPLE * problem.p and problem.priors is None
+        self._stretch: Stretch | None = None
         quick = self._fit_start() if resampled and ample and settings.method.start == "estimate" else None
         self.full, well_posed = (quick, True) if quick else self._fit_full()
-        slow = quick is not None and quick.change.size >= _SLOW
-        self._stretch = self._sample.stretch(self.full.normal) if slow else None
+        if resampled:
+            del self.sample  # It is as long as the data, and has no further use.
         self._rescue = self._automatic_ridge()
         sparse = np.flatnonzero((self.counts.diagonal() <= problem.p) & (problem.n > problem.p))
         ridge = self.full.ridge.rows if self.full.ridge else 0.0
         self.diagnosis = Diagnosis(self.counts, np.diff(problem.offsets) > 0, self.relations, sparse, well_posed, ridge)
 
-    def refit(self, weights: Floats, checkpoint: Checkpoint) -> tuple[Fit, bool]:
+    def refit(self, weights: np.ndarray, checkpoint: Checkpoint) -> tuple[Fit, bool]:
         """The estimate for a resample, and whether it is sound: false if it collapsed and no ridge was allowed."""
         sample = Sample(self.layout, weights, checkpoint)
         start = self.full.normal if self.settings.method.start == "estimate" else Normal.standard(self.problem.p)
@@ -56,24 +59,29 @@ class Estimator:
 
     def log_likelihood(self) -> float:
         """Of the full data at its estimate, without the ridge's penalty."""
-        return self._sample.step(self.full.normal, None)[2]
+        return self.sample.step(self.full.normal, None)[2]
 
     def _fit_start(self) -> Fit | None:
         """A start for the resamples need only be well within their own scatter. None if the data need a closer look."""
         if self.settings.ridge:
             return None
-        p, product, pairs = self.problem.p, self._sample.observed_product, self.counts
-        candidates = ((1 - share) * product[:p, :p] / pairs + share * np.eye(p) for share in (0.01, 0.1, 0.3, 1))
-        start = next(normal for cov in candidates if (normal := Normal.attempt(np.zeros(p), cov)))
+        p = self.problem.p
+        product = np.tril(self.sample.observed_product[:p, :p])
+        start = _from_pairs((product + np.tril(product, -1).T) / self.counts)
         rough = replace(self._stopping, tol=max(self.settings.tol, min(0.2 / math.sqrt(self.problem.n), 0.005)))
-        fit = run_em(self._sample, start, None, rough, self._shares, np.full(p, 10 * NEAR_EXACT))
-        return fit if fit.converged and fit.normal.residual_variances.min() > 10 * NEAR_EXACT else None
+        worthwhile = self.problem.n >= _LONG * p and scattered(self._shares)
+        stretch = self.sample.stretch(start, self._shares) if worthwhile else None
+        fit = run_em(self.sample, start, None, rough, self._shares, np.full(p, 10 * NEAR_EXACT), stretch)
+        if not (fit.converged and fit.normal.residual_variances.min() > 10 * NEAR_EXACT):
+            return None
+        self._stretch = self.sample.stretch(fit.normal, self._shares) if fit.change.size >= _SLOW else stretch
+        return fit
 
     def _fit_full(self) -> tuple[Fit, bool]:
         p = self.problem.p
 
         def fit(ridge: Ridge | None) -> Fit:
-            return run_em(self._sample, Normal.standard(p), ridge, self._stopping, self._shares)
+            return run_em(self.sample, Normal.standard(p), ridge, self._stopping, self._shares)
 
         if self.settings.ridge:
             return fit(Ridge(self.settings.ridge, np.eye(p))), True
@@ -99,13 +107,25 @@ class Estimator:
         return Ridge(float(rows), ridge_target(p, self.relations))
 
 
+def _from_pairs(cov: Floats) -> Normal:
+    """Covariances from different rows need not agree. If so, the eigenvalues that are mostly noise are pooled."""
+    mean = np.zeros(len(cov))
+    normal = Normal.attempt(mean, 0.99 * cov + 0.01 * np.eye(len(cov)))
+    if normal is None:
+        values, vectors = np.linalg.eigh(cov)
+        noise = values < 0.05 - 8 * values[0]
+        values[noise] = max(values[noise].mean(), 0.01)
+        normal = Normal.of(mean, (vectors * values) @ vectors.T)
+    return normal
+
+
 def with_drawn(problem: Problem, estimator: Estimator, cells: Bools, checkpoint: Checkpoint) -> Problem:
     """The problem with those of its unknown cells drawn once, and from then on taken as observed.
 
     It is for cells that are never imputed. The data say nothing of them, so any model would look unidentified.
     """
-    layout, values, drawn = estimator.layout, problem.values.copy(), np.empty(problem.offsets[-1])
-    drawn[layout.cell] = layout.draw(estimator.full.normal.linear, np.random.default_rng(0), checkpoint)
+    values = problem.values.copy()
+    drawn = estimator.layout.impute(estimator.full.normal.linear, np.random.default_rng(0), checkpoint)
     chosen = cells[problem.unknown]
     values[cells & problem.unknown] = drawn[chosen]
     priors = problem.priors and CellPriors(problem.priors.mean[~chosen], problem.priors.precision[~chosen])

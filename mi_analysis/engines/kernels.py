@@ -6,7 +6,7 @@ adds its precision to the diagonal, and its precision times its mean to the righ
 
 Shared arguments, built by `Layout`:
 
-x        rows x (p + 1), sorted by pattern, with zeros in unknown cells and a last column of ones
+x        rows x (p + 1), sorted by pattern, with zeros in unknown cells and a last column of ones. From `table`
 start    row i owns the unknown cells ``start[i]:start[i + 1]``
 column   the column of each unknown cell
 pattern  rows with the same number have the same conditional covariance
@@ -20,18 +20,17 @@ Kernels that call each other share a file, because numba's cache notices a chang
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..model.problem import Bools, Floats, Ints
 from .jit import compiled, inner
 from .lanes import LANES, inverse_root, load, log, spread, store
-from .simd import add_to, at, clear, sum_of
+from .simd import add_to, at, sum_of
 
 # The parts of `space`. The first two are matrices, and the rows of the third are vectors.
 _FACTOR, _COVARIANCE, _VECTORS = range(3)
 _SIDE, _LOG_ROOT = range(2)
+_TILE, _ROWS_IN_CACHE = 6, 32  # Six sums fit in the registers of any processor.
 
 
 def _aligned(size: int) -> Floats:
@@ -39,6 +38,13 @@ def _aligned(size: int) -> Floats:
     raw = np.zeros(size + LANES)
     first = -raw.__array_interface__["data"][0] % 64 // 8
     return raw[first : first + size]
+
+
+def table(n: int, p: int) -> Floats:
+    """Room for `x`. Zeros follow it, for `add_products` to read."""
+    raw = np.empty(n * (p + 1) + LANES)
+    raw[-LANES:] = 0.0
+    return raw[:-LANES].reshape(n, p + 1)
 
 
 def work_space(k: int) -> Floats:
@@ -164,10 +170,10 @@ def expect(
 
 @compiled
 def maximise(observed: Floats, cross: Floats, divisor: float, jitter: float, mean: Floats, cov: Floats) -> None:
-    """The mean and covariance from the cross-products. The weights' total stands in the corner of `observed`."""
+    """The mean and covariance from the cross-products. `observed` is a lower triangle, with the weights' total last."""
     p = mean.size
     for a in range(p):
-        mean[a] = (observed[a, p] + cross[a, p]) / observed[p, p]
+        mean[a] = (observed[p, a] + cross[a, p]) / observed[p, p]
         for b in range(a + 1):
             scatter = observed[a, b] + cross[a, b] + cross[b, a] - observed[p, p] * mean[a] * mean[b]
             cov[a, b] = cov[b, a] = scatter / divisor
@@ -177,31 +183,48 @@ def maximise(observed: Floats, cross: Floats, divisor: float, jitter: float, mea
 @compiled
 def draw(
     x: Floats, start: Ints, column: Ints, pattern: Ints, prior_mean: Floats, prior_precision: Floats,
-    linear: Floats, rows: Ints, space: Floats, cells: Floats,
+    linear: Floats, rows: Ints, space: Floats, noise: Floats, places: Ints, out: Floats,
 ) -> None:  # fmt: skip
-    """Turn the standard normal numbers in `cells` into draws from each row's conditional distribution."""
+    """Turn standard normal `noise` for the cells of successive rows into draws from their conditional distribution.
+
+    Each goes to its cell's place in `out`, which is the cell's own number if `places` is empty.
+    """
     first, held = _from_the_top()
     while first < rows.size:
         size, k, _ = _whiten(x, start, column, pattern, prior_mean, prior_precision, linear, rows, first, held, space)
         held = pattern[rows[first]] if pattern[rows[first]] == pattern[rows[first + size - 1]] else -1
         for lane in range(size):
-            own, side = at(cells, start[rows[first + lane]]), at(space, _VECTORS, _SIDE, 0, lane)
+            own, side = at(noise, start[rows[first + lane]] - start[rows[0]]), at(space, _VECTORS, _SIDE, 0, lane)
             for a in range(k):
                 side[LANES * a] += own[a]
         _colour(k, space)
         for lane in range(size):
-            own, side = at(cells, start[rows[first + lane]]), at(space, _VECTORS, _SIDE, 0, lane)
+            cell, side = start[rows[first + lane]], at(space, _VECTORS, _SIDE, 0, lane)
             for a in range(k):
-                own[a] = side[LANES * a]
+                at(out, at(places, cell + a)[0] if places.size else cell + a)[0] = side[LANES * a]
         first += size
 
 
 @compiled
-def take_scaled(x: Floats, rows: Ints, weights: Floats, out: Floats) -> None:
-    """Fill `out` with the first of the rows, each times the root of its weight."""
-    clear(at(out, 0, 0), out.size)
-    for r in range(out.shape[0]):
-        add_to(at(out, r, 0), x.shape[1], (math.sqrt(weights[r]), at(x, rows[r], 0)))
+def add_products(x: Floats, rows: Ints, weights: Floats, out: Floats) -> None:
+    """Add the rows' weighted cross-product to the lower triangle of `out`, which is `padded`.
+
+    BLAS would need a scaled copy of the rows, and is slow for so few columns. A tile at the edge reads on into the next
+    row of `x`, and what it makes of that lands outside the triangle.
+    """
+    for first in range(0, rows.size, _ROWS_IN_CACHE):
+        for a in range(0, x.shape[1], _TILE):
+            for b in range(0, min(a + _TILE, x.shape[1]), LANES):
+                s0 = s1 = s2 = s3 = s4 = s5 = spread(0.0)
+                for r in range(first, min(first + _ROWS_IN_CACHE, rows.size)):
+                    i = at(rows, r)[0]
+                    left, right = at(x, i, a), load(at(x, i, b)) * spread(at(weights, r)[0])
+                    s0, s1 = s0 + spread(left[0]) * right, s1 + spread(left[1]) * right
+                    s2, s3 = s2 + spread(left[2]) * right, s3 + spread(left[3]) * right
+                    s4, s5 = s4 + spread(left[4]) * right, s5 + spread(left[5]) * right
+                sums = s0, s1, s2, s3, s4, s5
+                for c in range(min(_TILE, x.shape[1] - a)):
+                    store(at(out, a + c, b), load(at(out, a + c, b)) + sums[c])
 
 
 @compiled

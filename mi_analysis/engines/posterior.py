@@ -14,7 +14,7 @@ from ..model.spec import Settings
 from . import emb
 from .approximation import Candidates, Surface
 from .augmentation import Augmenter, NormalPrior, Slowest
-from .em import Normal, Sample
+from .em import Normal, resample
 from .estimate import Estimator
 from .layout import Checkpoint
 from .parameters import Outcome, Parameters, Record
@@ -40,7 +40,7 @@ class Engine:
         observed = self.diagnosis.counts.diagonal()
         self.prior, self.converged = NormalPrior.of(observed, fit.ridge), fit.converged
         self.record = Record(algorithm.title, extra_df=self.prior.extra_df, swept=self.plan.needed)
-        sample = Sample(self.plan.layout, np.ones(problem.n), checkpoint)
+        sample = self.estimator.sample
         if isinstance(algorithm, IP):
             self.slowest = Slowest.of(sample, fit.normal, fit.ridge)
             memory = (1 + self.slowest.rate) / (1 - self.slowest.rate)
@@ -92,7 +92,7 @@ class Engine:
         """Returns the last parameters, and for each iteration all means, all sds and the slowest combination."""
         n, p = self.plan.problem.n, self.plan.problem.p
         # The estimate from a resample of half the size is overdispersed, which R-hat relies on.
-        weights = np.bincount(rng.integers(n, size=n // 2 + 1), minlength=n).astype(float)
+        weights = resample(n, rng, n // 2 + 1)
         start, sound = self.estimator.refit(weights, checkpoint)
         normal = start.normal if sound and start.converged else self.estimator.full.normal
         augmenter, traces = Augmenter(self.plan.layout, self.prior), np.empty((self.length, 2 * p + 1))

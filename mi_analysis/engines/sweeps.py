@@ -39,9 +39,8 @@ class Sweeper:
         problem, layout = plan.problem, plan.layout
         self.x = np.ones((problem.n, problem.p + 1))
         self.x[:, :-1] = problem.values.T
-        drawn, expected = np.empty((2, layout.cell.size))
-        drawn[layout.cell] = layout.draw(normal.linear, rng, checkpoint)
-        expected[layout.cell] = layout.conditional_means(normal.linear, checkpoint)
+        drawn = layout.impute(normal.linear, rng, checkpoint)
+        expected = layout.conditional_means(normal.linear, checkpoint)
         self.x[:, :-1].T[problem.unknown] = drawn
         self.hard = HardCells(plan, self.x, drawn, expected, rng, checkpoint)
         self._draw_soft(plan.soft_layout.given(self.x), normal)

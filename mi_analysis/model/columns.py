@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -134,6 +135,17 @@ def describe(series: pd.Series, role: str | None, all_skipped: bool, ordinal_dum
     return replace(_describe(series, role, missing, holes, all_skipped, ordinal_dummies), missing=holes)
 
 
+def describe_floats(label: Hashable, values: Floats) -> Column | None:
+    """A quick `describe`, for a column that is plainly continuous. None for any other."""
+    seen = values.compress(values == values)
+    if _distinct_up_to_three(seen) < 3:
+        return None
+    try:
+        return Column(label, "continuous", Amount("", *centre_and_scale(seen, label)), missing=values.size - seen.size)
+    except MIError:  # `describe` can say in which rows.
+        return None
+
+
 def _describe(
     series: pd.Series, role: str | None, missing: np.ndarray, holes: int, all_skipped: bool, ordinal_dummies: bool
 ) -> Column:
@@ -177,7 +189,7 @@ def centre_and_scale(values: Floats, label: Hashable) -> tuple[float, float]:
     centre = float(values.sum()) / values.size
     deviations = values - centre
     deviations /= size
-    scale = float(np.sqrt(deviations @ deviations / values.size)) * size
+    scale = math.sqrt(deviations @ deviations / values.size) * size
     return centre, scale or size
 
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from ..errors import MIError
 from . import beliefs
 from .columns import CARRIED, Column, check_range
 from .dtypes import from_numbers, level_dtype, number_dtype, to_numbers
-from .frames import Columns, columns_of, is_missing
+from .frames import is_missing, short_floats, without_attrs
 from .model import Model
 from .priors import assign
 from .problem import Bools, CellPriors, Discrete, Draw, Floats, Ints, Problem, Product
@@ -21,26 +20,25 @@ from .spec import Spec
 from .transforms import TRANSFORMS
 
 
-@dataclass(frozen=True)
-class Target:
+class Target(NamedTuple):
     """The cells of one data column that are filled."""
 
     position: int
     column: Column
-    rows: Ints
+    rows: np.ndarray
     dtype: Any
-    limits: tuple[float, float]
-    amounts: Ints | slice
-    """Where these rows stand among the unknown cells of the column's amount."""
-    block: int | None
+    limits: tuple[float, float] = beliefs.UNBOUNDED
+    amounts: Ints | None = None
+    """Where these rows stand among the unknown cells of the column's amount, unless they are all of those."""
+    block: int | None = None
     """The column's place in `Problem.discrete`."""
-    copies: tuple[Ints, Floats] | None
+    copies: tuple[Ints, Floats] | None = None
     """Places in `rows` whose unit or period has an observed amount, and that amount, which rescaling would blur."""
 
-    @cached_property
+    @property
     def is_plain(self) -> bool:
         """Whether a draw needs only its centre and scale back."""
-        amount, whole = self.column.amount, isinstance(self.amounts, slice) and self.copies is None
+        amount, whole = self.column.amount, self.amounts is None and self.copies is None
         return (
             bool(amount and not amount.transform and whole and self.limits == beliefs.UNBOUNDED)
             and self.dtype == np.float64
@@ -51,19 +49,23 @@ class Encoding:
     """`spec` gives these rows' priors, measurement error and skips. `products` reuses a fitted model's scaling."""
 
     def __init__(
-        self, model: Model, frame: pd.DataFrame, spec: Spec, products: tuple[Product, ...] | None = None,
-        items: Columns | None = None,
-    ) -> None:  # fmt: skip
+        self, model: Model, frame: pd.DataFrame, spec: Spec, products: tuple[Product, ...] | None = None
+    ) -> None:
         self.model, self._frame, self.spec = model, frame, spec
         self.targets: list[Target] = []
         self._values = np.empty((model.p, len(frame)))
         self._bounds = np.full((2, model.p), np.array(beliefs.UNBOUNDED)[:, None])
         self._priors: dict[int, tuple[Floats, Floats]] = {}
         self._discrete: list[Discrete] = []
-        for position, (label, series) in enumerate(items or columns_of(frame)):
+        table, floats = without_attrs(frame), short_floats(frame)
+        special = {*spec.bounds, *spec.skip, *spec.errors, *(prior.column for prior in spec.priors)}
+        special |= {*model.panel.per_unit, *model.panel.per_period} if model.panel else set()
+        for position, label in enumerate(frame.columns.tolist()):
             column = model.by_label.get(label)
-            if column is not None and column.kind not in CARRIED:
-                self._add(position, column, series)
+            if column is None or column.kind in CARRIED:
+                continue
+            if position not in floats or label in special or not self._add_floats(position, column, floats[position]):
+                self._add(position, column, table.iloc[:, position])
         # New rows may have their columns in another order, and links are found by their place in this list.
         order = sorted(range(len(self._discrete)), key=lambda b: self._discrete[b].columns[0])
         self._place = {b: place for place, b in enumerate(order)}
@@ -73,6 +75,20 @@ class Encoding:
         )  # fmt: skip
         if self._priors:
             self.problem = self._with_priors(self.problem)
+
+    def _add_floats(self, position: int, column: Column, values: Floats) -> bool:
+        """A quick `_add`, for a column that no option names. Returns False if it needs more than standardising."""
+        if column.amount is None or column.amount.transform or np.isinf(values).any():
+            return False
+        self._standardise(column, values)
+        if (rows := np.isnan(values).nonzero()[0]).size:
+            self.targets.append(Target(position, column, rows, values.dtype))
+        return True
+
+    def _standardise(self, column: Column, values: Floats) -> None:
+        assert column.amount is not None
+        line = np.subtract(values, column.amount.centre, out=self._values[self.model.first[column.label]])
+        line /= column.amount.scale
 
     def _add(self, position: int, column: Column, series: pd.Series) -> None:
         spec, first = self.spec, self.model.first[column.label]
@@ -97,7 +113,7 @@ class Encoding:
             self._add_levels(column, codes, limits, mean, precision)
 
         if (rows := fill.nonzero()[0]).size:
-            amounts: Ints | slice = slice(None)
+            amounts = None
             if column.amount and (column.levels or column.label in spec.skip):
                 amounts = np.flatnonzero(fill[np.isnan(self._values[first])])
             dtype = (
@@ -105,8 +121,8 @@ class Encoding:
                 if column.levels and not column.amount
                 else number_dtype(series)
             )
-            copies = self._copies(column, series, rows)
-            self.targets.append(Target(position, column, rows, dtype, limits, amounts, block, copies))
+            copies, kept = self._copies(column, series, rows), rows.astype(np.int32)  # They outlive the run.
+            self.targets.append(Target(position, column, kept, dtype, limits, amounts, block, copies))
 
     def _copies(self, column: Column, series: pd.Series, rows: Ints) -> tuple[Ints, Floats] | None:
         panel = self.model.panel
@@ -130,8 +146,7 @@ class Encoding:
                 codes[values == edge] = level
         if transform.edges:
             values = np.where(np.isin(values, transform.edges), np.nan, values)
-        np.subtract(transform.forward(values), amount.centre, out=self._values[first])
-        self._values[first] /= amount.scale
+        self._standardise(column, transform.forward(values))
         if limits != beliefs.UNBOUNDED:
             self._bounds[:, first] = beliefs.model_limits(column, limits)
         return missing, codes
@@ -196,16 +211,31 @@ class Encoding:
         del self._values
 
     def decode(self, draw: Draw) -> list[Any]:
-        """For each target, an array of its dtype."""
-        return [self._decode(target, draw) for target in self.targets]
+        """For each target, an array of its dtype. The draw is used up."""
+        if self._plain is None:
+            return [self._decode(target, draw) for target in self.targets]
+        arrays, drawn = [], np.require(draw.cells, requirements="W")
+        for cells, scale, centre in self._plain:
+            values = drawn[cells]
+            values *= scale
+            values += centre
+            arrays.append(values)
+        return arrays
+
+    @cached_property
+    def _plain(self) -> list[tuple[slice, float, float]] | None:
+        """Each target's cells, scale and centre, if a draw has no other cells and can be rescaled in place."""
+        if sum(target.rows.size for target in self.targets if target.is_plain) < self.problem.offsets[-1]:
+            return None
+        found = []
+        for target in self.targets:
+            if not target.is_plain or (amount := target.column.amount) is None:
+                return None
+            found.append((self.problem.cells(self.model.first[target.column.label]), amount.scale, amount.centre))
+        return found
 
     def _decode(self, target: Target, draw: Draw) -> Any:
         column = target.column
-        if target.is_plain:
-            assert column.amount is not None
-            values = draw.cells[self.problem.cells(self.model.first[column.label])] * column.amount.scale
-            values += column.amount.centre
-            return values
         codes = np.zeros(0, np.intp)
         if target.block is not None:
             place = self._place[target.block]
@@ -216,7 +246,8 @@ class Encoding:
             assert column.levels is not None
             levels = column.levels.values.astype(target.dtype)
             return levels.array.take(codes if codes.size else np.zeros(target.rows.size, np.intp))
-        cells = draw.cells[self.problem.cells(self.model.first[column.label])][target.amounts]
+        cells = draw.cells[self.problem.cells(self.model.first[column.label])]
+        cells = cells if target.amounts is None else cells[target.amounts]
         with np.errstate(over="ignore"):
             values = TRANSFORMS[column.amount.transform].inverse(cells * column.amount.scale + column.amount.centre)
         if column.levels:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MIError, listing, named, show, suggest
+from .problem import Floats
 
-Columns = list[tuple[Hashable, pd.Series]]
+_SHORT = 20_000  # rows
 
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
@@ -47,12 +48,21 @@ def all_floats(frame: pd.DataFrame) -> bool:
     return all(dtype == np.float64 for dtype in frame.dtypes.tolist())
 
 
-def columns_of(frame: pd.DataFrame) -> Columns:
-    """As ``frame.items()``, for reading. No Series gets a copy of the attrs, which may hold many labels."""
+def without_attrs(frame: pd.DataFrame) -> pd.DataFrame:
+    """For reading. Each Series would otherwise get a copy of the attrs, which may hold many labels."""
     if frame.attrs:
         frame = frame.copy(deep=False)
         frame.attrs = {}
-    return list(frame.items())
+    return frame
+
+
+def short_floats(frame: pd.DataFrame) -> dict[int, Floats]:
+    """By position, the float64 columns of a frame so short that making a Series would cost more than the work on it."""
+    if len(frame) > _SHORT:
+        return {}
+    positions = [j for j, dtype in enumerate(frame.dtypes.tolist()) if dtype == np.float64]
+    table = frame if len(positions) == frame.shape[1] else frame.iloc[:, positions]
+    return dict(zip(positions, table.to_numpy().T, strict=True))
 
 
 def own_copy(frame: pd.DataFrame) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,8 +13,8 @@ import pandas as pd
 
 from ..errors import MIError, show
 from .chained.rules import check_options, describe_derived
-from .columns import CARRIED, Column, describe
-from .frames import Columns, columns_of
+from .columns import CARRIED, Column, describe, describe_floats
+from .frames import short_floats, without_attrs
 from .limits import check_width
 from .panel import PanelModel
 from .problem import Floats
@@ -32,20 +32,8 @@ class Model:
     panel: PanelModel | None = None
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, spec: Spec, items: Columns | None = None) -> Model:
-        """`items` saves making the frame's columns again."""
-        chained = spec.settings.chained
-        columns = tuple(
-            describe_derived(series, spec.roles.get(label))
-            if chained and label in chained.derived
-            else describe(
-                series,
-                spec.roles.get(label),
-                label in spec.skip and bool(spec.skip[label].all()),
-                spec.settings.calibrated,
-            )
-            for label, series in items or columns_of(frame)
-        )
+    def of(cls, frame: pd.DataFrame, spec: Spec) -> Model:
+        columns = tuple(_describe_all(without_attrs(frame), spec))
         model = cls(spec, columns)
         if all(column.kind in CARRIED for column in columns):
             reasons = " ".join(column.warning for column in columns if column.warning)
@@ -65,7 +53,7 @@ class Model:
         model = cls(spec, columns, PanelModel.of(frame, spec, places))
         check_width(columns, model.full_width, len(frame))
         check_method(spec, model.panel, model.full_width)
-        if chained:
+        if chained := spec.settings.chained:
             check_options(frame, chained, model.by_label)
         return model
 
@@ -147,3 +135,16 @@ class Model:
                 scales.extend(column.levels.scaled[2])
         extra = len(self.products)
         return np.array(centres + [0.0] * extra), np.array(scales + [1.0] * extra)
+
+
+def _describe_all(frame: pd.DataFrame, spec: Spec) -> Iterator[Column]:
+    floats, derived = short_floats(frame), spec.settings.chained.derived if spec.settings.chained else {}
+    for j, label in enumerate(frame.columns.tolist()):
+        role = spec.roles.get(label)
+        if label in derived:
+            yield describe_derived(frame.iloc[:, j], role)
+        elif j in floats and role in (None, "continuous") and (column := describe_floats(label, floats[j])):
+            yield column
+        else:
+            all_skipped = label in spec.skip and bool(spec.skip[label].all())
+            yield describe(frame.iloc[:, j], role, all_skipped, spec.settings.calibrated)

@@ -77,9 +77,9 @@ class Panel:
     """The columns whose value one step earlier predicts all columns."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Problem:
-    """An incomplete numeric table."""
+    """An incomplete numeric table. Only `release` changes it."""
 
     values: Floats
     """columns x rows, NaN where unknown."""
@@ -110,8 +110,8 @@ class Problem:
 
     def release(self) -> None:
         """Free the values, which are as large as the data. The sizes and offsets stay; any other use then fails."""
-        kept = {"n": self.n, "p": self.p, "offsets": self.offsets}
-        vars(self).update(kept, values=None, unknown=None)
+        _ = self.n, self.p, self.offsets
+        del self.values, self.unknown
 
     def cells(self, column: int) -> slice:
         return slice(self.offsets[column], self.offsets[column + 1])

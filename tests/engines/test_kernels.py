@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 
 from mi_analysis.engines import lanes
-from mi_analysis.engines.em import Normal, Sample
+from mi_analysis.engines.em import Normal, Sample, resample
 from mi_analysis.engines.estimate import Estimator
+from mi_analysis.engines.identification import pair_counts
 from mi_analysis.engines.layout import Layout
 from mi_analysis.engines.simd import at
+from mi_analysis.engines.stretch import scattered
 from mi_analysis.model.problem import CellPriors, Problem
 from mi_analysis.model.spec import EMB, Settings
 
@@ -55,7 +57,7 @@ def test_a_step_equals_the_textbooks(seed):
     assert cov == pytest.approx((centred.T * weights @ centred + second) / weights.sum(), abs=1e-8)
     assert priors is not None or found == pytest.approx(loglik, abs=1e-4)
     expected = layout.conditional_means(normal.linear, lambda: None)
-    assert expected == pytest.approx(means.T[np.isnan(values)][layout.cell], abs=1e-9)
+    assert expected == pytest.approx(means.T[np.isnan(values)], abs=1e-9)
 
 
 @pytest.mark.parametrize("pattern", ["scattered", "blocks", "on the outcome"])
@@ -74,3 +76,36 @@ def test_a_resamples_quick_fit_ends_at_the_maximum(pattern):
         plain = Normal.of(*sample.step(plain, None)[:2])
     assert (fit.converged, sound) == (True, True)
     assert fit.normal.cov == pytest.approx(plain.cov, abs=3e-3)
+
+
+def test_a_stretched_step_covers_nearly_the_whole_way():
+    """From a small, known gap. A plain step leaves about the missing share of it."""
+    rng = np.random.default_rng(1)
+    values = rng.normal(0, 0.5, (10, 3)) @ rng.standard_normal((3, 50_000)) + rng.standard_normal((10, 50_000))
+    values[rng.random(values.shape) < 0.2] = np.nan
+    problem, best = Problem(values), Normal.standard(10)
+    sample, shares = Sample(Layout.of(problem), np.ones(problem.n), lambda: None), pair_counts(problem) / problem.n
+    for _ in range(40):
+        best = Normal.of(*sample.step(best, None)[:2])
+    gap = 1e-3 * rng.standard_normal((11, 10))
+    gap[:10] += gap[:10].T
+    start = Normal.of(best.mean - gap[10], best.cov - gap[:10])
+    mean, cov, _ = sample.step(start, None)
+    step = np.vstack([cov - start.cov, mean - start.mean]).ravel()
+    left = [np.abs(each - gap.ravel()).max() / np.abs(gap).max() for each in (step, sample.stretch(best, shares)(step))]
+    assert left[0] > 0.15
+    assert left[1] < left[0] / 5
+
+
+def test_holes_that_come_together_are_not_scattered():
+    holes = np.random.default_rng(0).random((6, 2000)) < 0.3
+    holes[0] = False
+    together = holes[[0, 1, 2, 3, 4, 4]]
+    found = [scattered(pair_counts(Problem(np.where(each, np.nan, 1.0))) / 2000) for each in (holes, together)]
+    assert found == [True, False]
+
+
+@pytest.mark.parametrize(("n", "size"), [(1, None), (7, 3), (150_000, None)])
+def test_a_resample_counts_uniform_draws(n, size):
+    drawn = np.random.default_rng(5).integers(n, size=size or n)
+    assert np.array_equal(resample(n, np.random.default_rng(5), size), np.bincount(drawn, minlength=n))

@@ -12,7 +12,7 @@ from ...model.chained.system import System, Variable
 from ...model.problem import Bools, Floats, Ints, Problem
 from ...model.spec import Settings
 from ..augmentation import Slowest
-from ..em import Sample
+from ..em import Sample, resample
 from ..estimate import Estimator, with_drawn
 from ..layout import Checkpoint, Layout
 from .table import Table, View
@@ -70,9 +70,8 @@ class Start:
         """Every cell has a value, and every answered follow-up an open gate, if any values allow it."""
         system, cells = self.system, np.empty(0)
         if self.places:
-            n, cells = self.estimator.problem.n, np.empty(self.layout.cell.size)
-            fit = self.estimator.refit(np.bincount(rng.integers(n, size=n), minlength=n).astype(float), checkpoint)[0]
-            cells[self.layout.cell] = self.layout.draw(fit.normal.linear, rng, checkpoint)
+            fit = self.estimator.refit(resample(self.estimator.problem.n, rng), checkpoint)[0]
+            cells = self.layout.impute(fit.normal.linear, rng, checkpoint)
         drawn = {}
         for label, variable in system.variables.items():
             drawn[label] = values = variable.values.copy()

@@ -129,8 +129,9 @@ def _truncated(precision: Floats, limits: Floats, rng: np.random.Generator) -> F
     """A draw from a centred normal within the limits, as one row whose cells are all unknown."""
     k = len(precision)
     out, nothing, linear = np.empty(k), np.empty(0), np.hstack([-precision, np.zeros((k, 1))])
+    start, column = np.array([0, k], np.int32), np.arange(k, dtype=np.uint16)  # A layout's types save a compilation.
     draw_bounded(
-        np.zeros((1, k + 1)), np.array([0, k]), np.arange(k), nothing, nothing, linear, np.array([0]),
+        np.zeros((1, k + 1)), start, column, nothing, nothing, linear, np.array([0]),
         np.ascontiguousarray(limits), rng, np.empty((k, k)), np.empty((8, k)), np.empty(k, np.intp), out,
     )  # fmt: skip
     return out

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model import tables
 from ...model.problem import Bools, Floats, Ints
-from ..em import Normal
+from ..em import Normal, resample
 from ..hard import HardCells, Plan
 from ..layout import Checkpoint
 from ..links import LinkFitter
@@ -53,7 +53,7 @@ class PanelHardCells:
         self.plan, self.state, self.ridge = plan, state, ridge
         table, count = self._table(), int(fitted.sum())
         self.weights = np.zeros(plan.rows.n)
-        self.weights[fitted] = np.bincount(rng.integers(count, size=count), minlength=count)
+        self.weights[fitted] = resample(count, rng)
         drawn = table[:, :-1].T[plan.plan.problem.unknown]
         self.cells = HardCells(plan.plan, table, drawn, drawn, rng, checkpoint)
         self.designs = plan.plan.designs(self._normal(table), plan.plan.wanted)

@@ -146,7 +146,7 @@ class ChainedEncoding:
         else:
             dtype = number_dtype(series)
             dtype = series.dtype if _stays_whole(series, variable) else dtype
-        return Target(position, column, np.flatnonzero(fill), dtype, beliefs.UNBOUNDED, slice(None), None, None)
+        return Target(position, column, np.flatnonzero(fill), dtype)
 
     def decode(self, draw: Draw) -> list[Any]:
         """For each target, an array of its dtype. The draw has a line of values for each variable."""
