@@ -66,6 +66,10 @@ def listing(values: Iterable[Any], limit: int = 5) -> str:
     return text if len(items) <= limit else f"{text} and {len(items) - limit:,} more"
 
 
+def brief(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
 def count(n: int | np.integer, noun: str) -> str:
     """``"1 row"`` or ``"1,200 rows"``."""
     return f"{n:,} {noun}" + ("" if n == 1 else "s")

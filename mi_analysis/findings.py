@@ -127,7 +127,7 @@ def about_estimate(model: Model, diagnosis: Diagnosis) -> list[Finding]:
     found, owners, incomplete = [], model.owners(), diagnosis.incomplete
     groups: dict[tuple[object, ...], bool] = {}
     for relation in diagnosis.relations:
-        members = sorted([relation.column, *relation.others])
+        members = relation.members
         # A smooth series is close to its own lag or trend, which is no fault.
         if (
             relation.real

@@ -13,7 +13,7 @@ import pandas as pd
 import mi_analysis as mi
 from mi_analysis.diagnostics import missingness_map
 from mi_analysis.diagnostics.variables import as_text
-from mi_analysis.errors import count
+from mi_analysis.errors import brief, count
 
 from . import parts
 from .panel import Panel
@@ -95,7 +95,7 @@ def _brief(value: Any) -> str:
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return "·"
     text = (f"{value:.5g}" if abs(value) < 1e5 else f"{value:,.0f}") if isinstance(value, float) else as_text(value)
-    return text if len(text) <= _LETTERS else text[: _LETTERS - 1] + "…"
+    return brief(text, _LETTERS)
 
 
 def _keywords(text: str) -> dict[str, Any]:

@@ -67,7 +67,7 @@ class DiagnosticsPanel(Panel):
         units: list[Any] = []
         self._figures, self._columns, self._unordered = {}, [], []
         if imp is not None:
-            frame, model = imp._original, imp._source.model if imp._source else None
+            frame, model = imp._original, imp._own_model
             unit, time = panel_columns(imp, frame, None, None)
             self._columns = most_imputed(imp).index.tolist()
             self._unordered = [c.label for c in model.columns if c.kind == "nominal"] if model else []

@@ -14,6 +14,7 @@ import mi_analysis as mi
 from mi_analysis.diagnostics import describe_columns
 from mi_analysis.errors import check_count, collecting, read_seed, suggest
 from mi_analysis.model.frames import as_frame, find_columns
+from mi_analysis.model.spec import read_priors
 
 from . import script
 from .script import Code
@@ -56,8 +57,7 @@ class Session:
             if name in (*ROLES, "lags", "leads"):
                 options[name] = list(find_columns(self.frame, value, name))
         if priors := options.get("priors"):
-            groups = [priors] if isinstance(priors, mi.Prior) else priors
-            options["priors"] = [prior for group in groups for prior in (group if isinstance(group, list) else [group])]
+            options["priors"] = list(read_priors(self.frame, priors))
         script.literal(options)
         self.update(**options)
 

@@ -174,8 +174,7 @@ class MIData(Sequence[pd.DataFrame]):
 
     def summary(self) -> Summary:
         """What was missing, how each column was treated, and how the chains ended. Shows as text or HTML."""
-        model = self._source.model if self._source else None
-        return summarise(self._original, self._completed, self._chains, model, self.notes)
+        return summarise(self._original, self._completed, self._chains, self._own_model, self.notes)
 
     def plot(self) -> Any:
         """An overview of the imputations as a chart."""
@@ -300,6 +299,11 @@ class MIData(Sequence[pd.DataFrame]):
         """The completed frames with just these columns, which is quicker than building them whole."""
         positions = [self._original.columns.tolist().index(label) for label in labels]
         return (completed.frame(positions) for completed in self._completed)
+
+    @property
+    def _own_model(self) -> Model | None:
+        """The model that these very values were drawn from: None once they have been changed."""
+        return self._source.model if self._source else None
 
     def _need_source(self, method: str) -> Source:
         if self._source is None:

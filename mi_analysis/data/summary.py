@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..display import Summary, Table
 from ..engines.parameters import PanelParameters
-from ..errors import listing
+from ..errors import brief, listing
 from ..model.chained.rules import model_of
 from ..model.columns import CARRIED
 from ..model.frames import is_missing
@@ -117,7 +117,7 @@ def _describe(observed: pd.Series, drawn: pd.Series | None, kind: str) -> tuple[
         return _moments(observed), "" if drawn is None else _moments(drawn)
     labels = observed.astype(object).map(str)
     mode = labels.value_counts().index[0]
-    name = mode if len(mode) <= 12 else mode[:11] + "…"
+    name = brief(mode, 12)
     shares = [None if part is None else (part.astype(object).map(str) == mode).mean() for part in (observed, drawn)]
     return f"{name}: {shares[0]:.0%}", "" if shares[1] is None else f"{name}: {shares[1]:.0%}"
 

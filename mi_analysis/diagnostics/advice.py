@@ -84,7 +84,7 @@ def advise(imp: MIData, columns: Any) -> tuple[Advice, Dispersion | None, dict[A
 
     counts, frame, dispersion, overimputed = most_imputed(imp), imp._original, None, {}
     named, items = find_columns(frame, columns, "columns"), list(_about_the_run(imp))
-    candidates, model = [], imp._source.model if imp._source else None
+    candidates, model = [], imp._own_model
     for label in counts.index:
         variable, rows, draws = imputed_cells(imp, label, "diagnose", _IMPUTATIONS)
         observed = variable.observed()

@@ -14,7 +14,7 @@ from ..figure import Figure
 from ..model.model import Model
 from ..model.problem import Floats
 from .subsets import choose_rows, subset
-from .variables import need_model
+from .variables import need_model, own_generator
 
 if TYPE_CHECKING:
     from .paths import Path
@@ -62,7 +62,7 @@ def disperse(imp: MIData, chains: int = 5, dims: int = 1, *, seed: int | None = 
         raise MIError("Chained equations have no one likelihood to explore. Use trace_plot() and rhat() instead.")
     if not model.p:
         raise MIError("Every column is constant or an id, so there is no likelihood to explore.")
-    rng = np.random.default_rng([imp.chains[0].seed if seed is None else check_count("seed", seed, 0), 73])
+    rng = own_generator(imp, seed, 73)
     rows = choose_rows(imp._original, model, max(_MOST_VALUES // model.p, 20 * model.p), rng)
     paths = follow(*subset(imp._original, model, rows), chains, rng)
     ends = np.array([path.places[-1] for path in paths])

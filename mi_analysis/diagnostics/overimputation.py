@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..data.midata import MIData
-from ..errors import MIError, check_count, check_share, show
+from ..errors import MIError, check_share, show
 from ..figure import Figure
 from ..model.frames import find_column, is_missing
 from ..model.problem import Bools, Floats
-from .variables import Variable, need_model
+from .variables import Variable, need_model, own_generator
 
 _CLEAR = 3.3  # A departure counts once it is this many standard errors, and also large enough to matter.
 _MOST_DRAWS = 2000
@@ -66,7 +66,7 @@ def overimpute(imp: MIData, column: Any, level: float = 0.9, *, seed: int | None
         raise MIError(f"Column {show(variable.label)} is derived, or has too few values to check. Choose another.")
     if (fewest := max(round(4 / (1 - level)) - 1, 39)) > _MOST_DRAWS:
         raise MIError(f"level={level} would need {fewest:,} draws of each cell. Use 0.995 or less.")
-    rng = np.random.default_rng([imp.chains[0].seed if seed is None else check_count("seed", seed, 0), 57])
+    rng = own_generator(imp, seed, 57)
     rows, draws = redraw(imp, variable, fewest, rng)
     ceiling = options.topcode.get(variable.label, np.inf) if (options := model.spec.settings.chained) else np.inf
     truth = np.minimum(variable.numbers(variable.series.iloc[rows]), ceiling)

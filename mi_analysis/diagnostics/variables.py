@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..data.midata import MIData, need_imputations
 from ..data.store import differs
-from ..errors import MIError, show
+from ..errors import MIError, check_count, show
 from ..model import beliefs
 from ..model.columns import CARRIED, Column, describe
 from ..model.dtypes import from_numbers
@@ -97,6 +97,11 @@ def need_model(imp: Any, caller: str) -> Model:
     return need_imputations(imp, caller)._need_source(caller).model
 
 
+def own_generator(imp: MIData, seed: int | None, stream: int) -> np.random.Generator:
+    """For one kind of check. Without a seed, the run's is used."""
+    return np.random.default_rng([imp.chains[0].seed if seed is None else check_count("seed", seed, 0), stream])
+
+
 def imputed_cells(imp: MIData, wanted: Any, caller: str, most: int) -> tuple[Variable, Ints, Floats]:
     """The column, the rows in which it was imputed, and the draws there of the first `most` imputations."""
     original = need_imputations(imp, caller)._original
@@ -109,7 +114,7 @@ def imputed_cells(imp: MIData, wanted: Any, caller: str, most: int) -> tuple[Var
             rows = np.flatnonzero(is_missing(original[label]) | differs(original[label], frame[label]))
         cells.append(frame[label].iloc[rows])
     assert rows is not None
-    model = imp._source.model if imp._source else None
+    model = imp._own_model
     if model is None:
         parts = [part for part in (original[label].dropna(), *cells) if len(part)] or [original[label]]
         column = describe(pd.concat(parts), None, False, False)

@@ -24,6 +24,10 @@ class Relation:
     real: bool
     """Whether enough fully observed rows bear it out. If not, it is an artefact of having too few rows."""
 
+    @property
+    def members(self) -> list[int]:
+        return sorted([self.column, *self.others])
+
 
 @dataclass(frozen=True)
 class Diagnosis:

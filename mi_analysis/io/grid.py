@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..errors import MIError, count, listing, named, show
+from ..errors import MIError, brief, count, listing, named, show
 from ..model.problem import Bools, Ints
 from .reading import Log, Options
 from .spellings import ALSO_MISSING, MISSING, is_value
@@ -37,7 +37,7 @@ class Row(NamedTuple):
 
     def __str__(self) -> str:
         text = ", ".join(self.filled)
-        return f"{self.line:,} ({show(text if len(text) <= 50 else text[:49] + '…')})"
+        return f"{self.line:,} ({show(brief(text, 50))})"
 
 
 class Stored(str):

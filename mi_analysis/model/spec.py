@@ -114,7 +114,7 @@ def make_spec(
     )  # fmt: skip
     return Spec(
         _read_settings(method, ridge, tol, max_iter, discrete), roles, time, unit, _read_trend(trend, time, unit),
-        lags, leads, read_terms(frame, terms, roles), _read_priors(frame, priors), _read_bounds(frame, bounds),
+        lags, leads, read_terms(frame, terms, roles), read_priors(frame, priors), _read_bounds(frame, bounds),
         _read_errors(frame, measurement_error), read_skip(frame, skip),
     )  # fmt: skip
 
@@ -164,7 +164,7 @@ def _read_roles(frame: pd.DataFrame, **options: Any) -> dict[Hashable, str]:
     return {label: "id" if role == "ids" else role for label, role in roles.items()}
 
 
-def _read_priors(frame: pd.DataFrame, priors: Any) -> tuple[Prior, ...]:
+def read_priors(frame: pd.DataFrame, priors: Any) -> tuple[Prior, ...]:
     priors = () if priors is None else tuple(priors) if isinstance(priors, Iterable) else (priors,)
     priors = tuple(prior for item in priors for prior in (item if isinstance(item, list) else [item]))
     if not all(isinstance(prior, Prior) for prior in priors):

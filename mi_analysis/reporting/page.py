@@ -165,7 +165,7 @@ def _diagnostics(imp: MIData, columns: Any) -> Iterator[str]:
         if label in overimputed:
             pictures.append(_picture(overimputed[label], f"Overimputation of {label}"))
         yield f'<div class="pair">{"".join(pictures)}</div>'
-    model = imp._source.model if imp._source else None
+    model = imp._own_model
     if chosen and model and model.panel and model.panel.clock and model.by_label[chosen[0]].kind != "nominal":
         yield _picture(diagnostics.tscs_plot(imp, chosen[0]), f"{chosen[0]} over time")
     if imp.chains and imp.chains[0].n_iter:

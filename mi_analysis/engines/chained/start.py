@@ -59,7 +59,7 @@ class Start:
                     layout = Layout.of(with_drawn(problem, estimator, idle, checkpoint))
                 sample = Sample(layout, np.ones(problem.n), checkpoint)
                 rate = Slowest.of(sample, estimator.full.normal, estimator.full.ridge).rate
-            members = [sorted([r.column, *r.others]) for r in estimator.relations if r.real]
+            members = [r.members for r in estimator.relations if r.real]
             related = [labels for own in members if len(labels := tuple(dict.fromkeys(owners[j] for j in own))) > 1]
             apart = [(owners[a], owners[b]) for a, b in np.argwhere(np.triu(estimator.counts == 0))]
         linear = [k for labels in related for k in labels if plain[k].may_be_linear and plain[k].unknown.any()]
