@@ -11,7 +11,10 @@ import pandas as pd
 
 from .data.chain import Chain
 from .errors import count, listing, named, show, warn
+from .model.beliefs import read_limits
 from .model.chained.encoding import ChainedEncoding
+from .model.columns import Column
+from .model.dtypes import to_numbers
 from .model.encoding import Encoding
 from .model.frames import is_missing
 from .model.model import Model
@@ -20,6 +23,9 @@ from .model.spec import Settings, Spec
 
 if TYPE_CHECKING:
     from .engines.identification import Diagnosis
+
+
+_FEWEST_OUTSIDE = 20
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ def announce(found: Iterable[Finding]) -> None:
 
 
 def about_frame(frame: pd.DataFrame, encoding: Encoding | ChainedEncoding) -> list[Finding]:
-    """Cells that stay missing, and dtypes that change."""
+    """Cells that stay missing, dtypes that change, and bounds that look like a slip."""
     found, model = [], encoding.model
     filled = {target.position: target for target in encoding.targets}
     for position, (label, dtype) in enumerate(zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)):
@@ -46,6 +52,8 @@ def about_frame(frame: pd.DataFrame, encoding: Encoding | ChainedEncoding) -> li
             whole = dtype.kind in "iu" and target.column.amount and isinstance(encoding, Encoding)
             hint = " For whole numbers, declare it ordinal." if whole else ""
             found.append(Finding(f"Column {show(label)} is {target.dtype}, not {dtype}, once imputed.{hint}"))
+        if column and column.amount and target and label in encoding.spec.bounds:
+            found += _about_bounds(column, frame.iloc[:, position], encoding.spec)
         carried = column is None or not (column.amount or column.levels)
         if carried or label in encoding.spec.skip:
             left = is_missing(frame.iloc[:, position]).copy()
@@ -54,6 +62,16 @@ def about_frame(frame: pd.DataFrame, encoding: Encoding | ChainedEncoding) -> li
                 why = "it is outside the model" if carried else "they are skipped"
                 found.append(Finding(f"Column {show(label)} keeps {count(int(left.sum()), 'missing cell')}: {why}."))
     return found
+
+
+def _about_bounds(column: Column, series: pd.Series, spec: Spec) -> list[Finding]:
+    (low, high), values = read_limits(column, series, spec), to_numbers(series)[~is_missing(series)]
+    if values.size < _FEWEST_OUTSIDE or (low <= values.max() and values.min() <= high):
+        return []
+    return [Finding(
+        f"The bounds on {show(column.label)} lie beyond all its observed values, and so do its imputations. "
+        "Check the bounds' signs and units. For values beyond a limit of detection, use Chained(censored=...).", True
+    )]  # fmt: skip
 
 
 def about_model(model: Model) -> list[Finding]:

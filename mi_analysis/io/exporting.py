@@ -70,6 +70,7 @@ def export(imp: MIData, path: PathLike, stacked: bool, overwrite: bool) -> Expor
     paths = [target] if stacked else numbered
     with atomic(paths, overwrite) as drafts:
         frame, sizes, imputed = _stack(imp, stacked, log)
+        _report_categories(frame, imp._original.attrs.get("value_labels", {}), suffix, log)
         keys = _KEYS[program] if stacked else ()
         names = legal_names(
             frame.columns.tolist(), RULES[program if stacked or program != "R" else "any"], keys, imputed
@@ -130,6 +131,32 @@ def _stack(imp: MIData, with_original: bool, log: Log) -> tuple[pd.DataFrame, li
             frame.insert(0, name, frame.index.get_level_values(k))
         log.note(f"The index was written as {named('column', frame.columns[: frame.index.nlevels])}.")
     return frame.reset_index(drop=True), [len(block) for block in blocks], imputed
+
+
+def _report_categories(frame: pd.DataFrame, value_labels: Mapping[Hashable, Mapping], suffix: str, log: Log) -> None:
+    """A model of these columns would differ, after `from_long`, in its dummies, its reference level or its sign."""
+    lost = [
+        label
+        for label, dtype in frame.dtypes.items()
+        if isinstance(dtype, pd.CategoricalDtype) and not _keeps(suffix, dtype, value_labels.get(label, {}))
+    ]
+    if lost:
+        log.note(
+            f"The file does not keep the categories of {named('column', lost)} as they are, with their order. After "
+            "from_long(), declare them again before you fit a model. save() keeps them."
+        )
+
+
+def _keeps(suffix: str, dtype: pd.CategoricalDtype, labels: Mapping[Code, str]) -> bool:
+    levels, numbered = dtype.categories, dtype.categories.dtype.kind in "iuf"
+    if suffix == ".rds" or (suffix == ".parquet" and not numbered):
+        return True
+    if dtype.ordered and suffix != ".sav":
+        return False
+    if numbered:
+        labelled = suffix not in (".csv", ".tsv") and set(levels) <= set(labels)
+        return levels.is_monotonic_increasing and (labelled or len(levels) < 3)
+    return suffix in (".dta", ".sav") or levels.astype(str).is_monotonic_increasing
 
 
 def _convert(

@@ -100,7 +100,9 @@ def find_columns(frame: pd.DataFrame, wanted: Any, option: str) -> tuple[Hashabl
 def check_new_rows(frame: pd.DataFrame, needed: Iterable[Hashable]) -> None:
     present = frame.columns.tolist()
     if absent := [label for label in needed if label not in present]:
-        raise MIError(f"The new rows lack {named('column', absent)}. Add each one, filled with NaN if it is unknown.")
+        unnamed = isinstance(frame.columns, pd.RangeIndex) and len(absent) > 1
+        remedy = "Give a DataFrame with those names" if unnamed else "Add each one, filled with NaN if it is unknown"
+        raise MIError(f"The new rows lack {named('column', absent)}. {remedy}.")
 
 
 def per_row(frame: pd.DataFrame, value: Any, what: str, remedy: str = "") -> pd.Series:

@@ -254,3 +254,24 @@ def test_exports_that_cannot_be_made(imp, tmp_path):
     assert [len(pd.read_csv(path)) for path in export(ragged, tmp_path / "a.csv", stacked=False).paths] == list(
         map(len, ragged)
     )
+
+
+@pytest.mark.parametrize("suffix", [*READ_BY_R, "parquet"])
+def test_the_notes_name_just_the_categories_that_come_back_otherwise(tmp_path, suffix):
+    codes = np.arange(60) % 3
+    frame = pd.DataFrame({
+        "sorted": pd.Categorical.from_codes(codes, ["a", "b", "c"]),
+        "unsorted": pd.Categorical.from_codes(codes, ["low", "mid", "high"]),
+        "ordered": pd.Categorical.from_codes(codes, ["a", "b", "c"], ordered=True),
+        "numbered": pd.Categorical.from_codes(codes, [1, 2, 5]),
+        "y": np.random.default_rng(0).standard_normal(60) + codes,
+    })  # fmt: skip
+    written = export(mi.MIData.from_frames([frame, frame]), tmp_path / f"data.{suffix}")
+    with quiet():
+        back = mi.MIData.from_long(written.paths[0])[0]
+    notes = " ".join(note for note in written.notes if "does not keep the categories" in note)
+    for name in frame.columns[:-1]:
+        before, after = (mi.mi_ols(f"y ~ {name}", each).fit().params.to_numpy() for each in (frame, back))
+        same = before.shape == after.shape and np.allclose(before, after)
+        same &= getattr(back[name].dtype, "ordered", False) == frame[name].dtype.ordered
+        assert (f"'{name}'" in notes) != same, name

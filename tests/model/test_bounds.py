@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,7 +25,8 @@ def assert_truncated(draws, mean, sd, low, high):
 @pytest.mark.parametrize(("low", "high"), [(0, np.inf), (-0.3, 0.2), (8, np.inf), (-40, -39.9), (1, 4)])
 def test_draws_are_truncated_normal(low, high):
     data = half_empty()
-    draws = drawn(mi.impute(data, 2, bounds={"a": (low, high)}, **FIXED), "a")
+    with nullcontext() if data["a"].between(low, high).any() else pytest.warns(mi.MIWarning, match="beyond all"):
+        draws = drawn(mi.impute(data, 2, bounds={"a": (low, high)}, **FIXED), "a")
     assert_truncated(draws, data["a"].mean(), data["a"].std(ddof=0), low, high)
     assert np.unique(draws).size == draws.size
 
@@ -64,3 +67,10 @@ def test_on_ordered_categories(holes):
 def test_bad_bounds(holes, pair, message):
     with pytest.raises(mi.MIError, match=message):
         mi.impute(holes, bounds={"b": pair})
+
+
+@pytest.mark.parametrize("method", ["emb", mi.Chained(models="linear")])
+def test_bounds_that_exclude_every_observed_value_are_reported(holes, method):
+    with pytest.warns(mi.MIWarning, match="bounds on 'b' lie beyond all its observed values"):
+        imp = mi.impute(holes, 2, bounds={"b": (None, -10)}, method=method, seed=1)
+    assert (imp[0]["b"][holes["b"].isna()] <= -10).all()
