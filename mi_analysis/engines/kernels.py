@@ -93,17 +93,25 @@ def _whiten(
                 if fresh:
                     at(space, _FACTOR, a, a, lane)[0] += prior_precision[cell + a]
             at(space, _VECTORS, _SIDE, a, lane)[0] = total
-    for a in range(k):
-        side = load(at(space, _VECTORS, _SIDE, a, 0))
-        for b in range(a + 1 if fresh else 0):
-            entry = load(at(space, _FACTOR, a, b, 0))
-            for c in range(b):
-                entry = entry - load(at(space, _FACTOR, a, c, 0)) * load(at(space, _FACTOR, b, c, 0))
-            entry = inverse_root(entry, 1e-12) if b == a else entry * load(at(space, _FACTOR, b, b, 0))
-            store(at(space, _FACTOR, a, b, 0), entry)
-        for b in range(a):
-            side = side - load(at(space, _FACTOR, a, b, 0)) * load(at(space, _VECTORS, _SIDE, b, 0))
-        store(at(space, _VECTORS, _SIDE, a, 0), side * load(at(space, _FACTOR, a, a, 0)))
+    for b in range(k):
+        side, pivot = load(at(space, _VECTORS, _SIDE, b, 0)), load(at(space, _FACTOR, b, b, 0))
+        square = spread(0.0)
+        for c in range(b):
+            entry = load(at(space, _FACTOR, b, c, 0))
+            side, square = side - entry * load(at(space, _VECTORS, _SIDE, c, 0)), square + entry * entry
+        if fresh:
+            pivot = inverse_root(pivot - square, 1e-12)
+            store(at(space, _FACTOR, b, b, 0), pivot)
+            for a in range(b + 1, k, 2):  # Two sums at once, so that neither waits for its own last term.
+                twin = min(a + 1, k - 1)
+                one, two = load(at(space, _FACTOR, a, b, 0)), load(at(space, _FACTOR, twin, b, 0))
+                for c in range(b):
+                    entry = load(at(space, _FACTOR, b, c, 0))
+                    one = one - entry * load(at(space, _FACTOR, a, c, 0))
+                    two = two - entry * load(at(space, _FACTOR, twin, c, 0))
+                store(at(space, _FACTOR, a, b, 0), one * pivot)
+                store(at(space, _FACTOR, twin, b, 0), two * pivot)
+        store(at(space, _VECTORS, _SIDE, b, 0), side * pivot)
     return size, k, fresh
 
 
@@ -139,12 +147,20 @@ def expect(
             log_root, product = zero, spread(1.0)
             for b in range(k - 1, -1, -1):
                 pivot = load(at(space, _FACTOR, b, b, 0))
-                for a in range(k - 1, b - 1, -1):
-                    entry = pivot if a == b else zero
+                for a in range(k - 1, b, -2):
+                    twin, one, two = max(a - 1, b + 1), zero, zero
                     for c in range(k - 1, b, -1):
-                        entry = entry - load(at(space, _FACTOR, c, b, 0)) * load(at(space, _COVARIANCE, a, c, 0))
-                    store(at(space, _COVARIANCE, a, b, 0), entry * pivot)
-                    store(at(space, _COVARIANCE, b, a, 0), entry * pivot)
+                        entry = load(at(space, _FACTOR, c, b, 0))
+                        one = one - entry * load(at(space, _COVARIANCE, a, c, 0))
+                        two = two - entry * load(at(space, _COVARIANCE, twin, c, 0))
+                    store(at(space, _COVARIANCE, a, b, 0), one * pivot)
+                    store(at(space, _COVARIANCE, b, a, 0), one * pivot)
+                    store(at(space, _COVARIANCE, twin, b, 0), two * pivot)
+                    store(at(space, _COVARIANCE, b, twin, 0), two * pivot)
+                entry = pivot
+                for c in range(k - 1, b, -1):
+                    entry = entry - load(at(space, _FACTOR, c, b, 0)) * load(at(space, _COVARIANCE, b, c, 0))
+                store(at(space, _COVARIANCE, b, b, 0), entry * pivot)
                 product = product * pivot
                 if b % 16 == 0:  # Sixteen pivots cannot overflow.
                     log_root, product = log_root + log(product), spread(1.0)
