@@ -190,3 +190,10 @@ def test_emis_reports_its_effective_sample_size_and_a_collapse(holes):
     assert f"{imp.chains[0].effective_sample_size:.0f}\n" in repr(imp)
     with pytest.warns(mi.MIWarning, match="weights have collapsed"):
         mi.impute(punch(correlated(60, 15), 0.3), 2, method=mi.EMis(draws=300), ridge=1, seed=1)
+
+
+@pytest.mark.parametrize("method", ["ems", "emis"])
+def test_a_seeds_draws_do_not_turn_on_rounding(holes, method):
+    """Rescaled data give the same standardised problem, but for the last bits."""
+    one, other = (mi.impute(holes * factor, 3, method=method, seed=1).long().iloc[:, 2:] / factor for factor in (1, 3))
+    np.testing.assert_allclose(one, other, atol=1e-5)

@@ -71,14 +71,17 @@ class Surface:
         return height, np.column_stack([by_factor, n * gap]).take(self.free)
 
     def spread(self, point: Floats) -> Floats:
-        """A square root of the inverse of the observed information."""
+        """The symmetric root of the inverse of the observed information.
+
+        Rounding decides the axes of near-equal values, so any other root would tie a seed's draws to the processor.
+        """
         slope, information = self.height_and_slope(point)[1], np.empty((self.size, self.size))
         for k in range(self.size):
             nudged = point.copy()
             nudged[k] += _DIFFERENCE
             information[k] = (slope - self.height_and_slope(nudged)[1]) / _DIFFERENCE
         values, axes = np.linalg.eigh((information + information.T) / 2)
-        return axes / np.sqrt(np.maximum(values, _LEAST_INFORMATION))
+        return axes / np.sqrt(np.maximum(values, _LEAST_INFORMATION)) @ axes.T
 
     def mode(self) -> Floats:
         """Of the posterior."""
