@@ -149,6 +149,7 @@ def test_a_saved_notebook_shows_ten_charts_with_no_kernel(opened, folder):
     saved = nbclient.execute(nbformat.read(path, 4))
     assert all("image/png" in cell.outputs[0].data for cell in saved.cells[1:])
     saved.metadata.kernelspec = {"name": "absent", "display_name": "Absent", "language": "absent"}
+    del saved.metadata["language_info"]  # Or JupyterLab would start another kernel for that language.
     nbformat.write(saved, path)
     assert path.stat().st_size < 5e6
     # Somebody else's notebook shows the pictures. One's own is trusted, and shows the live charts.
@@ -161,6 +162,7 @@ def test_a_saved_notebook_shows_ten_charts_with_no_kernel(opened, folder):
         for i in range(1, 11):
             notebook.cells.nth(i).scroll_into_view_if_needed()
             expect(notebook.cells.nth(i).locator(drawn).first).to_be_attached()
+        expect(notebook.page.locator(".jp-Toolbar-kernelName")).to_have_text("No Kernel")
         assert notebook.errors == []
     for i, name in [(4, "<b>x</b>"), (5, "Overimputation of it's"), (9, "a[1]"), (10, "gdp.pc")]:
         expect(notebook.cells.nth(i).locator("svg.marks")).to_contain_text(name)
