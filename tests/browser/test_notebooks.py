@@ -152,8 +152,10 @@ def test_a_saved_notebook_shows_ten_charts_with_no_kernel(opened, folder):
     del saved.metadata["language_info"]  # Or JupyterLab would start another kernel for that language.
     nbformat.write(saved, path)
     assert path.stat().st_size < 5e6
-    # Somebody else's notebook shows the pictures. One's own is trusted, and shows the live charts.
-    for name, drawn in [("saved.ipynb", ".jp-RenderedImage img"), ("own.ipynb", "svg.marks g.role-mark > *")]:
+    # One's own notebook is trusted, and shows live charts. Somebody else's shows those in JupyterLab 4.2, and the
+    # pictures in 4.7.
+    live = "svg.marks g.role-mark > *"
+    for name, drawn in [("saved.ipynb", f".jp-RenderedImage img, {live}"), ("own.ipynb", live)]:
         if name == "own.ipynb":
             nbformat.write(saved, folder / name)
             NotebookNotary(data_dir=str(folder / ".jupyter" / "JUPYTER_DATA_DIR")).sign(nbformat.read(folder / name, 4))
