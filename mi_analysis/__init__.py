@@ -25,6 +25,7 @@ from .engines.normal.ip import IP
 from .imputation.amelia import amelia
 from .imputation.impute import impute
 from .imputation.mle import EMFit, fit_em
+from .model.analysis import Analysis
 from .model.method import EMB
 from .model.neighbours import neighbour_priors
 from .model.priors import Prior
@@ -74,6 +75,7 @@ if TYPE_CHECKING:
 __all__ = [
     "EMB",
     "IP",
+    "Analysis",
     "Auto",
     "Chain",
     "Chained",

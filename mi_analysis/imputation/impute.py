@@ -21,6 +21,7 @@ from ..data.marks import with_marks
 from ..data.midata import MIData
 from ..engines import read_method
 from ..engines.refusals import check_options
+from ..model.analysis import Analysis
 from ..model.frames import as_frame, private_copy
 from ..model.method import Method
 from ..model.model import Model
@@ -39,9 +40,13 @@ def impute(
     m: int = 20,
     *,
     method: str | Method = "auto",
+    analysis: str | Analysis | None = None,
+    by: Columns = (),
+    weights: Hashable | None = None,
     ids: Columns = (),
     time: Hashable | None = None,
-    unit: Hashable | None = None,
+    unit: Hashable | list[Hashable] | None = None,
+    complete: bool = False,
     nominal: Columns = (),
     ordinal: Columns = (),
     continuous: Columns = (),
@@ -82,10 +87,21 @@ def impute(
         augmentation, and ``"emis"`` and ``"ems"`` are EM with and without importance resampling (King, Honaker, Joseph
         and Scheve 1998). ``"chained"`` gives each column a model of your choice. A method refuses the options that it
         cannot honour.
+    analysis : Analysis or str
+        The model that you will fit. Its covariates are drawn in agreement with it, so that squares, interactions,
+        splines and hazards keep their size. A formula alone means least squares, or a logit if the outcome is binary.
+    by : column or list of columns
+        Each group of rows gets a model of its own, as the arms of a trial often should.
+    weights : column
+        Sampling weights. The model takes account of them, so that weighted estimates are unbiased.
     ids : column or list of columns
         Carried along unchanged, outside the model.
-    time, unit : column
-        The columns that say when and of what each row was observed.
+    time : column
+        When each row was observed.
+    unit : column or list of two columns
+        Of what each row was observed, or the cluster that it is in. ``["school", "class"]`` nests classes in schools.
+    complete : bool
+        Add a row for each time at which a unit has none, and impute it. It needs `unit` and `time`.
     nominal, ordinal, continuous : column or list of columns
         Override the kind that is read from the dtype: ``category``, ``bool`` and text are nominal, an ordered
         ``category`` is ordinal, a numeric column with two distinct values is binary, and other numbers are continuous.

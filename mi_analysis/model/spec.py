@@ -16,6 +16,7 @@ from .._core.checks import check_choice, check_count, is_number
 from .._core.errors import MIError
 from .._core.former import Renamed, saved_as
 from .._core.wording import show
+from .analysis import Analysis
 from .choices import Choices
 from .frames import find_column, find_columns, per_row, rows_named
 from .method import EMB, Method
@@ -74,6 +75,11 @@ class Spec:
     """As the user wrote them. None asks that none be looked for."""
     choices: Choices | None = None
     """What ``method="auto"`` read from the data."""
+    analysis: Analysis | None = None
+    by: tuple[Hashable, ...] = ()
+    weights: Hashable | None = None
+    outer_unit: Hashable | None = None
+    """The clusters within which the units are nested."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, options: Mapping[str, Any]) -> Spec:
@@ -98,6 +104,9 @@ class Spec:
             errors=_read_errors(frame, options["measurement_error"]),
             skip=read_skip(frame, options["skip"]),
             constraints=_read_constraints(options["constraints"]),
+            analysis=options["analysis"],
+            by=find_columns(frame, options["by"], "by"),
+            weights=_read_key(frame, options, "weights"),
         )
 
     @cached_property

@@ -129,6 +129,8 @@ class Variable:
     """The variables that are derived from it or gated by it, at any remove, each after its own sources."""
     traced: tuple[int, ...] = ()
     """The levels whose shares are traced."""
+    random_slopes: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    """The columns of the design whose slopes, in this variable's regression, differ between clusters."""
 
     @property
     def name(self) -> str:

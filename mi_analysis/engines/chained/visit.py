@@ -12,15 +12,15 @@ import numpy as np
 from ..._core.arrays import Bools, Floats, Ints
 from ..._core.errors import MIError
 from ...model.system import Variable
+from .designs import by_group, by_row
 from .gates import CANDIDATES, Evidence
-from .regression import Regression, group_sums
+from .regression import Regression
 from .step import Step
 from .table import Table
 from .weighing import Knowledge, n_candidates, weigh
 
 _MOST_REPEATS = 60
 _ROWS_FOR_A_STRATUM = 10
-_CLUSTERS_PER_MEAN = 3
 _DONORS_TO_WEIGH = 40
 _ROWS_PER_DONOR = 8
 
@@ -68,7 +68,7 @@ class Visit:
             wanted = np.unique(variable.group[rows])
             rows = np.flatnonzero(np.isin(variable.group, wanted))
             owner = np.searchsorted(wanted, variable.group[rows])
-            regression, values = self._by_group(variable.group, fit, wanted)
+            regression, values = by_group(table, variable, fit, wanted)
             drawn = _draw(self.step, regression, values, self.knowledge(rows, owner), copies)
         chosen = self.evidence.pick(fit, rows, owner, drawn) if self.evidence else drawn[0]
         table.put(self.label, rows, chosen[owner])
@@ -130,30 +130,12 @@ class Visit:
     def _by_row(
         self, fit: Bools, wanted: Ints, more_predictors: Ints | None = None, barred: frozenset[Hashable] = frozenset()
     ) -> Regression:
-        table = self.table
-        unit = self.system.unit
         predictors = self.variable.predictors
         if more_predictors is not None:
             predictors = np.union1d(predictors, more_predictors)
         if barred:
             predictors = np.setdiff1d(predictors, self.system.columns_of(barred), assume_unique=True)
-        if unit is None or np.unique(unit[fit]).size < _CLUSTERS_PER_MEAN * (predictors.size + 1):
-            return Regression(table.x, fit, table.product_of, predictors, wanted, unit)
-        # A predictor may act differently between clusters than within them, so its cluster means are predictors too.
-        width = table.x.shape[1] - 1
-        means = _means(table.x, unit)[unit]
-        varies = np.abs(means[:, predictors] - table.x[:, predictors]).max(axis=0) > 1e-9
-        x = np.hstack([table.x[:, :-1], means])
-        return Regression(x, fit, x[fit].T @ x[fit], np.append(predictors, width + predictors[varies]), wanted, unit)
-
-    def _by_group(self, group: Ints, fit: Bools, wanted: Ints) -> tuple[Regression, Floats]:
-        """A row for each group, with its means."""
-        x = _means(self.table.x, group)
-        values = np.empty(group.max() + 1)
-        values[group] = self.table.drawn[self.label]
-        known = np.bincount(group, fit) > 0
-        x[np.ix_(known, self.variable.coding.columns)] = self.variable.coding.encode(values[known])
-        return Regression(x, known, x[known].T @ x[known], self.variable.predictors, wanted), values
+        return by_row(self.table, self.variable, fit, predictors, wanted)
 
     def _given_answers(self, drawn: Floats, fit: Bools, rows: Ints) -> None:
         """Where a follow-up is answered, a gate with several open values is drawn from a model that has the answer."""
@@ -203,8 +185,3 @@ def _repeats(variable: Variable, fit: Bools) -> int:
     share = max(float(information[fit].mean()), 1e-3)
     needed = round(1.4 / share**2) if variable.censored is None else math.ceil(3 / share**2)
     return min(needed, _MOST_REPEATS)
-
-
-def _means(x: Floats, group: Ints) -> Floats:
-    sums = group_sums(x, group, int(group.max()) + 1)
-    return sums / sums[:, -1:]

@@ -8,6 +8,7 @@ from ...data.chain import Chain
 from ...engines.base import method_classes
 from ...engines.chained.learners.learner import Learner
 from ...engines.parameters import Link, PanelParameters, Parameters, Record
+from ...model.analysis import Analysis
 from ...model.choices import Choices
 from ...model.columns import Amount, Column, Levels
 from ...model.constraints.relation import Relation
@@ -30,6 +31,7 @@ RECORDS: dict[str, type] = {
     "Shape": Shape,
     "Relation": Relation,
     "Learner": Learner,
+    "Analysis": Analysis,
     "Trend": Trend,
     "Prior": Prior,
     "Positions": Positions,

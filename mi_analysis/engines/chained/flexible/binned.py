@@ -138,7 +138,7 @@ class BinnedPlan:
         """Under the chain's own fit."""
         point = self._bootstrapped(sample, memory, rng).point
 
-        def log_density(x: Floats, values: Floats) -> Floats:
+        def log_density(x: Floats, rows: Ints, values: Floats) -> Floats:
             structure = self.setup.structure
             codes = self.bins.codes(values)
             prediction = structure.predict(point, self.setup.values(x, np.arange(len(x))))

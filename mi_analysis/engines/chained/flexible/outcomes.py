@@ -61,7 +61,7 @@ def draw_given(outcomes: list[Variable], step: Step, regression: Regression, val
         step.checkpoint()
         _recode(x, step.table.system, step.variable, candidate)
         for outcome, density in zip(outcomes, densities, strict=True):
-            line += density(x, step.table.drawn[outcome.label][wanted])
+            line += density(x, wanted, step.table.drawn[outcome.label][wanted])
     return np.take_along_axis(candidates, mixture.pick(log_weights, copies, step.rng), axis=0)
 
 

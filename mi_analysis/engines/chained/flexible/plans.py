@@ -19,8 +19,11 @@ _MOST_ROWS_TO_SELECT = 10_000
 Memory = dict[str, Any]
 """What a plan keeps from sweep to sweep in one chain."""
 
-Density = Callable[[Floats, Floats], Floats]
-"""From rows of the design and a value for each, to their log-densities, but for a term in the values alone."""
+Density = Callable[[Floats, Ints, Floats], Floats]
+"""From changed rows of the design, their places in it and a value for each, to their log-densities.
+
+A place may be listed many times. A term in the values and places alone may be left out.
+"""
 
 
 @dataclass(frozen=True)

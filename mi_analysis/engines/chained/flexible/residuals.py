@@ -120,7 +120,7 @@ class ResidualPlan:
         """With normal residuals."""
         fit = self.fit(sample, memory, rng)
 
-        def log_density(x: Floats, values: Floats) -> Floats:
+        def log_density(x: Floats, rows: Ints, values: Floats) -> Floats:
             residuals = self.scale.forward(values) - fit.slopes @ self.selection.features.of(x, np.arange(len(x)))
             return -0.5 * np.square(residuals / fit.sd)
 
