@@ -121,8 +121,7 @@ def _number_values(piece: pd.DataFrame, model: Model, label: Hashable, observed:
     if not panel:
         return np.cumsum(observed)
     timeline = panel.timeline(piece, model.spec)
-    if label in panel.per_unit + panel.per_period:
-        groups = timeline.unit if label in panel.per_unit else timeline.period
+    if (groups := panel.groups(label, timeline)) is not None:
         return np.searchsorted(np.unique(groups[observed]), groups)
     in_time_order = np.cumsum(observed[timeline.order], dtype=np.intp)
     cells_per_unit = np.count_nonzero(observed) // timeline.n_units

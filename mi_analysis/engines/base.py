@@ -84,6 +84,8 @@ class Engine(Protocol):
     """Whether new rows are drawn from each chain's stored parameters. If not, they cost a whole run."""
     has_likelihood: ClassVar[bool] = False
     """Whether it rests on the normal model's likelihood, which `disperse` explores."""
+    nests_units: ClassVar[bool] = False
+    """Whether it honours two columns in ``unit=``."""
 
     @property
     def subject(self) -> str:

@@ -37,6 +37,9 @@ def check_options(engine: Engine, dataset: Dataset, given: Mapping[str, Any], de
             option = f"{name}={show(value)}" if isinstance(value, str) and defaults[name] else f"{name}="
             advice = engine.instead.get(name) or _alternatives(name, dataset.model)
             raise refusal(engine, option, advice, Remedy(f"Leave out {name}=", {name: defaults[name]}))
+    if dataset.model.spec.outer_unit is not None and not engine.nests_units:
+        advice = "Use method='auto' or 'chained', or name one of the two."
+        raise refusal(engine, "two columns in unit=", advice, Remedy("Use the default method", {"method": "auto"}))
     engine.check(dataset, given.keys())
 
 

@@ -44,6 +44,10 @@ def choose_route(model: Model, numbers: Mapping[Hashable, Floats], choices: Choi
         return Route(options.flexible, "that was asked for")
     if options.needs_column_models:
         return Route(True, "options for single columns were given")
+    if model.spec.outer_unit is not None:
+        return Route(True, "the clusters have two levels")
+    if choices.slopes:
+        return Route(True, "slopes differ between the clusters")
     if model.links_rows:
         return Route(False, "rows are linked by their units or times")
     if not model.spec.settings.calibrated:

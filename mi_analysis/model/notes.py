@@ -85,7 +85,7 @@ def _about_bounds(column: Column, series: pd.Series, spec: Spec) -> Iterator[Not
 
 def _about_panel(panel: PanelModel, spec: Spec) -> Iterator[Note]:
     chosen = " (chosen automatically)" if spec.trend == "auto" else ""
-    keys = [label for label in (spec.unit, spec.time) if label is not None]
+    keys = [label for label in (spec.outer_unit, spec.unit, spec.time) if label is not None]
     yield Note("trend", f"Trend{chosen}: {trend_text(panel, spec)}.", columns=keys)
 
     shifts = [f"{kind} of {listing(labels)}" for kind, labels in (("lags", spec.lags), ("leads", spec.leads)) if labels]
@@ -97,7 +97,8 @@ def _about_panel(panel: PanelModel, spec: Spec) -> Iterator[Note]:
             text += " Leads enter the smooth trend as lags of all columns."
         yield Note("lags", text, columns=spec.lags + spec.leads)
 
-    for labels, group in ((panel.per_unit, spec.unit), (panel.per_period, spec.time)):
+    per_inner = tuple(label for label in panel.per_unit if label not in panel.per_outer)
+    for labels, group in ((panel.per_outer, spec.outer_unit), (per_inner, spec.unit), (panel.per_period, spec.time)):
         if labels:
             text = (
                 f"Wherever observed, {named('column', labels)} {'has' if len(labels) == 1 else 'have'} one value for "
@@ -118,7 +119,8 @@ def trend_text(panel: PanelModel, spec: Spec) -> str:
     if trend is None:
         return "none"
     if not trend.needs_time:
-        return f"a partially pooled level for each {show(spec.unit)}"
+        outer = "" if spec.outer_unit is None else f"{show(spec.outer_unit)} and, within it, for each "
+        return f"a partially pooled level for each {outer}{show(spec.unit)}"
     shapes = {
         "smooth": "a smooth path" if trend.by_unit else "smoothed period effects",
         "poly": f"a polynomial of degree {trend.degree}",

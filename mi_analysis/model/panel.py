@@ -49,6 +49,8 @@ class PanelModel:
     per_period: tuple[Hashable, ...]
     seen_once: tuple[Hashable, ...]
     """The incomplete columns that no unit has twice."""
+    per_outer: tuple[Hashable, ...] = ()
+    """Those of `per_unit` that are constant within the outer units too."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, spec: Spec, columns: Mapping[Hashable, tuple[Column, range]]) -> PanelModel | None:
@@ -59,7 +61,7 @@ class PanelModel:
             return None
         check_present(frame, unit, time)
         clock = Clock.of(frame[time]) if time is not None and _needs_time(spec) else None
-        timeline = Timeline.of(frame, unit, time, clock)
+        timeline = Timeline.of(frame, unit, time, clock, spec.outer_unit)
         n_periods = int(timeline.period.max()) + 1
         trend = _settle(spec, timeline, clock is not None)
         by_unit = trend is not None and bool(trend.by_unit)
@@ -72,6 +74,8 @@ class PanelModel:
             label: column.numbers(frame[label]) for label, (column, _) in columns.items() if label not in spec.errors
         }
         per_unit = () if unit is None else _constant_within(timeline.unit, numbers)
+        per_outer = _constant_within_outer(timeline, numbers)
+        per_unit += tuple(label for label in per_outer if label not in per_unit)
         per_period: tuple[Hashable, ...] = ()
         if trend is not None and trend.needs_time and n_periods < len(frame):
             varying = {label: values for label, values in numbers.items() if label not in per_unit}
@@ -93,6 +97,7 @@ class PanelModel:
             per_unit=per_unit,
             per_period=per_period,
             seen_once=_seen_once(timeline.unit, numbers) if by_unit and unit is not None else (),
+            per_outer=per_outer,
         )
         if model.sampled:
             check_panel(sum(map(len, model.places.values())), degree + 1, model.smooth)
@@ -131,7 +136,15 @@ class PanelModel:
 
     def timeline(self, frame: pd.DataFrame, spec: Spec) -> Timeline:
         """The frame's units and times, on this model's clock."""
-        return Timeline.of(frame, spec.unit, spec.time, self.clock)
+        return Timeline.of(frame, spec.unit, spec.time, self.clock, spec.outer_unit)
+
+    def groups(self, label: Hashable, timeline: Timeline) -> Ints | None:
+        """If the column has one value for each outer unit, unit or period, a number for the rows that share one."""
+        if label in self.per_outer:
+            return timeline.outer
+        if label in self.per_unit:
+            return timeline.unit
+        return timeline.period if label in self.per_period else None
 
     @property
     def links_rows(self) -> bool:
@@ -282,6 +295,19 @@ def _spacing(timeline: Timeline) -> tuple[float, float]:
 
 def _constant_within(group: Ints, numbers: Mapping[Hashable, Floats]) -> tuple[Hashable, ...]:
     return tuple(label for label, values in numbers.items() if _is_constant(values, group))
+
+
+def _constant_within_outer(timeline: Timeline, numbers: Mapping[Hashable, Floats]) -> tuple[Hashable, ...]:
+    """Copies of a value within one unit are no evidence that the outer unit shares it."""
+    if timeline.outer is None:
+        return ()
+    labels = []
+    for label in _constant_within(timeline.outer, numbers):
+        seen = np.flatnonzero(~np.isnan(numbers[label]))
+        once = seen[np.unique(timeline.unit[seen], return_index=True)[1]]
+        if _is_constant(numbers[label][once], timeline.outer[once]):
+            labels.append(label)
+    return tuple(labels)
 
 
 def _is_constant(values: Floats, group: Ints) -> bool:

@@ -24,6 +24,7 @@ from .priors import Prior, relabel
 from .rules import Rules
 from .terms import Term, read_terms
 from .trend import Trend
+from .units import LEVELS, check_untimed, is_mixed, read_units
 
 ROLE_OPTIONS = ("ids", "time", "unit", "nominal", "ordinal", "continuous", "log", "sqrt", "logit")
 """The options that say what a column is."""
@@ -85,17 +86,23 @@ class Spec:
     def of(cls, frame: pd.DataFrame, options: Mapping[str, Any]) -> Spec:
         """`options` has a value for each option that `impute` declares, with a `Method` as the method."""
         time = _read_key(frame, options, "time")
-        unit = _read_key(frame, options, "unit")
+        outer_unit, unit = read_units(frame, options)
         lags = _read_shifted(frame, options, "lags")
         leads = _read_shifted(frame, options, "leads")
-        keys = {"time": [] if time is None else [time], "unit": [] if unit is None else [unit]}
+        trend = _read_trend(options["trend"], time, unit)
+        keys = {"time": [] if time is None else [time], "unit": [key for key in (outer_unit, unit) if key is not None]}
+        if not is_mixed(frame, options):
+            check_untimed(outer_unit, unit, time)
+        elif time is not None:  # The time is then a predictor like any other.
+            trend = LEVELS
+            keys["time"] = []
         roles = _read_roles(frame, {**options, **keys})
         return cls(
             settings=_read_settings(options),
             roles=roles,
             time=time,
             unit=unit,
-            trend=_read_trend(options["trend"], time, unit),
+            trend=trend,
             lags=lags,
             leads=leads,
             terms=read_terms(frame, options["terms"], roles),
@@ -107,6 +114,7 @@ class Spec:
             analysis=options["analysis"],
             by=find_columns(frame, options["by"], "by"),
             weights=_read_key(frame, options, "weights"),
+            outer_unit=outer_unit,
         )
 
     @cached_property

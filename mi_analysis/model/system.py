@@ -131,6 +131,8 @@ class Variable:
     """The levels whose shares are traced."""
     random_slopes: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     """The columns of the design whose slopes, in this variable's regression, differ between clusters."""
+    outer_slopes: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    """And those whose slopes differ between the outer clusters."""
 
     @property
     def name(self) -> str:
@@ -227,6 +229,8 @@ class System:
     """The rows that the models may learn from."""
     blocks: tuple[Block, ...] = ()
     """The constraints."""
+    outer: Ints | None = None
+    """Each row's outer cluster, if the clusters are nested."""
 
     @property
     def n(self) -> int:

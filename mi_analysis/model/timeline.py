@@ -85,13 +85,25 @@ class Timeline:
 
     unit: Ints
     time: Floats
+    outer: Ints | None = None
+    """The cluster that each row's unit is nested in."""
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, unit: Hashable | None, time: Hashable | None, clock: Clock | None) -> Timeline:
-        """The frame's timeline. `clock` is None if the times are not needed."""
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        unit: Hashable | None,
+        time: Hashable | None,
+        clock: Clock | None,
+        outer_unit: Hashable | None = None,
+    ) -> Timeline:
+        """The frame's timeline. `clock` is None if the times are not needed. Outer units may reuse a unit's label."""
         units = np.zeros(len(frame), np.intp) if unit is None else pd.factorize(frame[unit].astype(object))[0]
         times = np.zeros(len(frame)) if clock is None else clock.read(frame[time])
-        return cls(units, times)
+        if outer_unit is None:
+            return cls(units, times)
+        outer = pd.factorize(frame[outer_unit].astype(object))[0]
+        return cls(pd.factorize(outer * len(frame) + units)[0], times, outer)
 
     @cached_property
     def n_units(self) -> int:

@@ -128,9 +128,16 @@ class Shifter:
         model = self.model
         frame = self.frames[0]
         if model is not None and model.panel is not None:
-            for labels, key in ((model.panel.per_unit, model.spec.unit), (model.panel.per_period, model.spec.time)):
-                if self.label in labels and key in frame.columns.tolist():
-                    return pd.factorize(frame[key])[0]
+            spec = model.spec
+            units = [spec.unit] if spec.outer_unit is None else [spec.outer_unit, spec.unit]
+            panel = model.panel
+            for labels, keys in (
+                (panel.per_outer, units[:1]),
+                (panel.per_unit, units),
+                (panel.per_period, [spec.time]),
+            ):
+                if self.label in labels and all(key in frame.columns.tolist() for key in keys):
+                    return pd.MultiIndex.from_arrays([frame[key] for key in keys]).factorize()[0]
         return np.arange(len(frame))
 
     def _anywhere_in_group(self, rows: Bools) -> Bools:

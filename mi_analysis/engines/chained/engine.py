@@ -46,6 +46,7 @@ class ChainedEngine(Engine):
     )
     instead: ClassVar[Mapping[str, str]] = dict.fromkeys(["tol", "max_iter"], "Set Chained(sweeps=...) instead.")
     keeps_parameters = False
+    nests_units = True
 
     def check(self, dataset: Dataset, given: Set[str]) -> None:
         model = dataset.model

@@ -20,6 +20,32 @@ _FARTHEST = 20.0  # In sds of what they leave.
 
 
 @dataclass(frozen=True)
+class Level:
+    """One level of clusters. Each has an intercept of its own, and its own slopes on some columns of the design."""
+
+    cluster: Ints
+    """Of each row of the design."""
+    slopes: Ints
+    means: Ints
+    """The columns of the design that hold the clusters' means,"""
+    sources: Ints
+    """and those that they are the means of."""
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The rows of each cluster."""
+        return np.bincount(self.cluster)
+
+    def terms(self, x: Floats) -> Floats:
+        """What the random effects multiply in these rows of the design: the constant, and then the slopes' columns."""
+        return x.take(np.append(-1, self.slopes), axis=1)
+
+
+Effects = tuple[Level, ...]
+"""The units, and then the outer units if there are any."""
+
+
+@dataclass(frozen=True)
 class Regression:
     """The last column of `x` is a constant."""
 
@@ -32,6 +58,8 @@ class Regression:
     """The rows to predict."""
     unit: Ints | None = None
     """Each row's cluster, if the model has random intercepts."""
+    effects: Effects | None = None
+    """With clusters, all that differs between them."""
 
     def on_rows(self, rows: Bools) -> Regression:
         """The same regression, learned from other rows."""

@@ -36,12 +36,15 @@ def arrange(
             owners.append(label)
     trend = np.empty((fitted.size, 0))
     unit = None
+    outer = None
     panel = model.panel
     if panel is not None and timeline is not None:
         trend = panel.basis.at(timeline.time)[:, 1:]
         unit = timeline.unit if panel.sampled else None
-        for labels, group in ((panel.per_unit, timeline.unit), (panel.per_period, timeline.period)):
-            variables |= {label: _shared(variables[label], group) for label in labels if variables[label].model}
+        outer = timeline.outer if panel.sampled else None
+        for label, variable in variables.items():
+            if variable.model and (group := panel.groups(label, timeline)) is not None:
+                variables[label] = _shared(variable, group)
     trend_columns = range(len(owners), len(owners) + trend.shape[1])
     owners += [model.spec.time] * trend.shape[1]
 
@@ -54,7 +57,8 @@ def arrange(
         columns = sorted([*_design_columns(model, usable), *trend_columns])
         variables[label] = replace(variable, predictors=np.array(columns, dtype=np.intp))
     products = tuple((model.n_plain + k, factors) for k, (_, factors) in enumerate(model.products))
-    return System(variables, tuple(owners), products, trend, _follow_ups(variables, fitted.size), unit, fitted)
+    follow_ups = _follow_ups(variables, fitted.size)
+    return System(variables, tuple(owners), products, trend, follow_ups, unit, fitted, outer=outer)
 
 
 def _design_columns(model: Model, variables: Variables) -> list[int]:

@@ -54,8 +54,8 @@ def _once_per_group(frame: pd.DataFrame, model: Model, label: Hashable, values: 
     panel = model.panel
     if panel is None or label not in panel.per_unit + panel.per_period:
         return values
-    key = model.spec.unit if label in panel.per_unit else model.spec.time
-    is_copy = pd.DataFrame({"group": frame[key].array, "value": values}).duplicated().to_numpy()
+    groups = panel.groups(label, panel.timeline(frame, model.spec))
+    is_copy = pd.DataFrame({"group": groups, "value": values}).duplicated().to_numpy()
     return np.where(is_copy, np.nan, values)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._core.arrays import Bools, Floats, Ints
 from ....model.system import Variable
-from ..regression import Regression
+from ..regression import Effects, Regression
 from .evidence import Selection
 
 _MOST_ROWS_TO_SELECT = 10_000
@@ -40,6 +40,7 @@ class Sample:
     is_donor: Bools | None
     """Which of the observed values are within the user's bounds. None if there are no bounds."""
     is_burn_in: bool
+    effects: Effects | None = None
 
     @classmethod
     def of(cls, variable: Variable, regression: Regression, values: Floats, is_burn_in: bool) -> Sample:
@@ -56,6 +57,7 @@ class Sample:
             regression.unit,
             is_donor,
             is_burn_in,
+            regression.effects,
         )
 
     @property
