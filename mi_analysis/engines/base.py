@@ -194,6 +194,10 @@ def read_method(method: Any) -> Method:
 
 def engine_for(model: Model) -> Engine:
     """The engine that draws from this model."""
+    if model.groups:
+        from .groups.engine import GroupedEngine  # It asks this function for each group's engine.
+
+        return GroupedEngine.of(model)
     method = model.spec.settings.method
     for kind in type(method).__mro__:
         for engine in ENGINES.values():

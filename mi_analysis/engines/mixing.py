@@ -31,6 +31,8 @@ class Mixing:
     def of(cls, chains: Sequence[ChainReport]) -> Mixing | None:
         """None unless the chains trace the same quantities, and are long or many enough to compare."""
         records = [chain.record for chain in chains if chain.record]
+        if any(record.groups for record in records):
+            return cls._of_groups(chains)
         tables = [record.traces for record in records if record.traces is not None]
         if not tables or len(tables) < len(chains):
             return None
@@ -50,6 +52,20 @@ class Mixing:
             rhat = np.sqrt((length - 1) / length + between / within)
         rhat[[k for record in records for k in record.pinned]] = np.nan
         return cls(records[0].names, rhat, pieces, length)
+
+    @classmethod
+    def _of_groups(cls, chains: Sequence[ChainReport]) -> Mixing | None:
+        """Each group's chains have a length of their own."""
+        parts = [chain.record.groups if chain.record else {} for chain in chains]
+        if any(part.keys() != parts[0].keys() for part in parts):
+            return None
+        found = [(first, cls.of([part[place] for part in parts])) for place, first in parts[0].items()]
+        mixings = [(first, mixing) for first, mixing in found if mixing]
+        if not mixings:
+            return None
+        names = tuple(first.trace_name(name) for first, mixing in mixings for name in mixing.names)
+        shortest = min((mixing for _, mixing in mixings), key=lambda mixing: mixing.length)
+        return cls(names, np.concatenate([mixing.rhat for _, mixing in mixings]), shortest.pieces, shortest.length)
 
     @property
     def largest(self) -> float | None:

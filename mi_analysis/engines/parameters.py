@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -95,6 +95,8 @@ class Record(Renamed):
     """Columns, each with a predictor that its observed rows could not carry."""
     reports_em: bool = False
     """Whether the chain's history is that of the EM which it starts from, though it has traces too."""
+    groups: Mapping[int, GroupChain] = field(default_factory=dict)
+    """Under ``by=``, the chain of each group that was run, by its place."""
 
 
 NO_PARAMETERS = Parameters(np.empty(0), np.empty((0, 0)))
@@ -167,3 +169,16 @@ class ChainReport(Renamed):
         True
         """
         return self.record.effective_size if self.record else None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupChain(ChainReport):
+    """One group's part of an imputation."""
+
+    name: str
+    shared_ridge: bool
+    """Whether all the group's chains have the same ridge."""
+
+    def trace_name(self, quantity: str) -> str:
+        """The name of one of its traces, among those of all groups."""
+        return f"{quantity} in {self.name}"

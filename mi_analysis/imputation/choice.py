@@ -13,6 +13,7 @@ from ..model.choices import Choices
 from ..model.columns import CARRIED
 from ..model.constraints.search.relations import find_relations
 from ..model.encoding.base import Reader
+from ..model.groups.shapes import read_group
 from ..model.model import Model
 from ..model.reading.identifiers import find_identifiers
 from ..model.reading.normal_roles import for_normal_model
@@ -20,12 +21,41 @@ from ..model.reading.shaping import read_shapes
 from .route import choose_route
 
 
-def with_choices(frame: pd.DataFrame, model: Model) -> Model:
-    """The model with what the data show. Methods other than "auto" choose nothing."""
+def with_choices(frame: pd.DataFrame, model: Model, whole: Choices | None = None) -> Model:
+    """The model with what the data show. Methods other than "auto" choose nothing.
+
+    If the frame is one group of a table, `whole` is what `with_reading` found in that table.
+    """
     options = model.spec.settings.method
     if not isinstance(options, Auto):
         return model
     numbers = _read_numbers(frame, model)
+    if whole is None:
+        model, numbers, choices = _read(frame, model, numbers, options)
+    else:
+        choices = read_group(frame, model, numbers, whole)
+    roles = choices.roles
+    flexible, reason = choose_route(model, numbers, choices, options)
+    choices = replace(choices, flexible=flexible, reason=reason)
+    if not flexible:
+        choices = for_normal_model(frame, model, numbers, choices)
+        model = _with_roles(frame, model, {label: role for label, role in choices.roles.items() if label not in roles})
+    return replace(model, spec=replace(model.spec, choices=choices))
+
+
+def with_reading(frame: pd.DataFrame, model: Model) -> Model:
+    """The model with the table's identifiers, shapes and relations, for groups that each choose the rest."""
+    options = model.spec.settings.method
+    if not isinstance(options, Auto):
+        return model
+    model, _, choices = _read(frame, model, _read_numbers(frame, model), options)
+    return replace(model, spec=replace(model.spec, choices=choices))
+
+
+def _read(
+    frame: pd.DataFrame, model: Model, numbers: dict[Hashable, Floats], options: Auto
+) -> tuple[Model, dict[Hashable, Floats], Choices]:
+    """The model and the numbers lose the identifiers."""
     identifiers = find_identifiers(frame, model, numbers)
     roles = dict.fromkeys(identifiers, "id")
     model = _with_roles(frame, model, roles)
@@ -34,13 +64,7 @@ def with_choices(frame: pd.DataFrame, model: Model) -> Model:
     shapes = read_shapes(frame, model, numbers)
     searches = options.find_relations and model.spec.constraints is not None
     relations = find_relations(frame, model, numbers, shapes) if searches else ()
-    choices = Choices(False, "", shapes, roles, identifiers, relations)
-    flexible, reason = choose_route(model, numbers, choices, options)
-    choices = replace(choices, flexible=flexible, reason=reason)
-    if not flexible:
-        choices = for_normal_model(frame, model, numbers, choices)
-        model = _with_roles(frame, model, {label: role for label, role in choices.roles.items() if label not in roles})
-    return replace(model, spec=replace(model.spec, choices=choices))
+    return model, numbers, Choices(False, "", shapes, roles, identifiers, relations)
 
 
 def _read_numbers(frame: pd.DataFrame, model: Model) -> dict[Hashable, Floats]:

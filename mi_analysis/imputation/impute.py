@@ -20,16 +20,14 @@ from .._core.wording import suggest
 from ..data.marks import with_marks
 from ..data.midata import MIData
 from ..engines import read_method
-from ..engines.refusals import check_options
 from ..model.analysis import Analysis
 from ..model.frames import as_frame, private_copy
 from ..model.method import Method
-from ..model.model import Model
 from ..model.priors import Prior
 from ..model.rules import with_derived
 from ..model.spec import Spec
 from ..model.trend import Trend
-from .choice import with_choices
+from .groups import choose_model
 from .run import Run
 
 Columns = Hashable | Iterable[Hashable]
@@ -91,7 +89,9 @@ def impute(
         The model that you will fit. Its covariates are drawn in agreement with it, so that squares, interactions,
         splines and hazards keep their size. A formula alone means least squares, or a logit if the outcome is binary.
     by : column or list of columns
-        Each group of rows gets a model of its own, as the arms of a trial often should.
+        Each group of rows gets a model of its own, as the arms of a trial often should. Every mean, slope and variance
+        can then differ between groups. A group that has cells to impute needs 10 rows, and 5 more than it has model
+        columns.
     weights : column
         Sampling weights. The model takes account of them, so that weighted estimates are unbiased.
     ids : column or list of columns
@@ -197,10 +197,9 @@ def prepare(data: Any, **options: Any) -> Run:
     options = {name: list(value) if isinstance(value, Iterator) else value for name, value in options.items()}
     frame = private_copy(with_derived(original, method.rules))
     spec = read_spec(frame, method=method, **options)
-    model = Model.of(frame, replace(spec, skip=with_marks(original, spec.skip)))
-    run = Run(frame, with_choices(frame, model))
+    run = Run(frame, choose_model(frame, replace(spec, skip=with_marks(original, spec.skip))))
     given = {name: value for name, value in options.items() if not _is_default(value, DEFAULTS[name])}
-    check_options(run.engine, run.dataset, given, DEFAULTS)
+    run.check(given, DEFAULTS)
     return run
 
 

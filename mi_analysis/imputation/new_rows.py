@@ -51,14 +51,7 @@ def draw_new(run: Source, frame: pd.DataFrame, chains: Sequence[Chain], skip: An
 
 
 def _dataset(run: Source, frame: pd.DataFrame, skip: Any) -> Dataset:
-    """The fitted model, less what it knows of particular cells, and with the new rows' skips."""
-    fitted = run.model.spec
-    spec = replace(
-        fitted,
-        priors=tuple(prior for prior in fitted.priors if prior.is_column_wide),
-        errors={},
-        skip=with_marks(frame, read_skip(frame, skip)),
-    )
+    spec = run.model.spec.for_new_rows(with_marks(frame, read_skip(frame, skip)))
     return Dataset(with_derived(frame, spec.rules, run.frame), replace(run.model, spec=spec), run.products)
 
 

@@ -22,7 +22,10 @@ from ..data.midata import MIData
 from ..data.store import Completed, Template
 from ..engines import Engine, engine_for
 from ..engines.parameters import Outcome
+from ..engines.refusals import check_options
 from ..model.encoding import Encoding
+from ..model.groups.datasets import fitted_datasets
+from ..model.groups.group import for_each
 from ..model.limits import check_memory
 from ..model.model import Dataset, Model
 from ..model.problem import Product
@@ -69,6 +72,22 @@ class Run(Renamed):
     @property
     def dataset(self) -> Dataset:
         return Dataset(self.frame, self.model)
+
+    def group_runs(self) -> dict[int, Run]:
+        """Under ``by=``, the run of each group that has a model, by its place."""
+        datasets = fitted_datasets(self.dataset, range(len(self.model.groups)))
+        return {place: Run(dataset.frame, dataset.model) for place, dataset in datasets.items()}
+
+    def check(self, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
+        """Refuse any of the options that the user gave, if the engine cannot honour it."""
+        if not self.model.groups:
+            check_options(self.engine, self.dataset, given, defaults)
+            return
+        others = {name: value for name, value in given.items() if name != "by"}
+        runs = self.group_runs()
+        places = [place for place in runs if self.model.groups[place].is_drawn] or list(runs)
+        names = [self.model.groups[place].name for place in places]
+        for_each(names, lambda k: runs[places[k]].check(others, defaults))
 
     def notes(self, chains: Sequence[Chain]) -> list[Note]:
         """Those on the model, and those on these chains."""

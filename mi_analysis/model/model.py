@@ -17,6 +17,7 @@ from .._core.errors import MIError
 from .._core.wording import show
 from .columns import CARRIED, Column, describe, describe_floats
 from .frames import rows_named, short_floats, without_attrs
+from .groups.group import Group
 from .limits import check_width
 from .panel import PanelModel
 from .problem import Product
@@ -32,6 +33,8 @@ class Model:
     spec: Spec
     columns: tuple[Column, ...]
     panel: PanelModel | None = None
+    groups: tuple[Group, ...] = ()
+    """Under ``by=``, each has the model that is fitted. This one then only says what the columns are."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, spec: Spec) -> Model:
@@ -80,6 +83,13 @@ class Model:
     def by_label(self) -> dict[Hashable, Column]:
         """The data columns."""
         return {column.label: column for column in self.columns}
+
+    @cached_property
+    def fixed_by_groups(self) -> set[Hashable]:
+        """The columns with one value in each group, which therefore interact with all others."""
+        models = [group.model for group in self.groups if group.model and group.is_drawn]
+        constant = {label for label in self.by_label if all(each.by_label[label].kind == "constant" for each in models)}
+        return {*self.spec.by, *(constant if models else ())}
 
     @cached_property
     def first(self) -> dict[Hashable, int]:

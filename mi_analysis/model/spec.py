@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -81,6 +81,8 @@ class Spec:
     weights: Hashable | None = None
     outer_unit: Hashable | None = None
     """The clusters within which the units are nested."""
+    group_choices: tuple[Choices | None, ...] = ()
+    """Under `by`, what ``method="auto"`` chose for each group that has a model."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, options: Mapping[str, Any]) -> Spec:
@@ -121,6 +123,11 @@ class Spec:
     def rules(self) -> Rules:
         """The derived, gated, top-coded and censored columns."""
         return self.settings.method.rules
+
+    def for_new_rows(self, skip: Mapping[Hashable, Bools]) -> Spec:
+        """Less what it knows of particular cells, and with the new rows' skips."""
+        priors = tuple(prior for prior in self.priors if prior.is_column_wide)
+        return replace(self, priors=priors, errors={}, skip=skip)
 
     def fingerprint(self) -> list[Any]:
         """Equal for two specs of the same data exactly when all but their roles are."""

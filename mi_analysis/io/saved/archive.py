@@ -22,6 +22,7 @@ from ...data.contents import Contents
 from ...data.midata import MIData
 from ...data.store import Completed, Slot, Template
 from ...engines.chained.options import learners_of
+from ...imputation.groups import rebuild_model
 from ...imputation.run import Run
 from ...model.model import Model
 from ..formats import FORMATS
@@ -218,13 +219,15 @@ def _completed(content: dict[str, Any], frames: list[pd.DataFrame], decode: Deco
 
 def _scaling(model: Model) -> list[Any]:
     """What the chains' parameters refer to: the model columns of each data column, and their centres and scales."""
-    widths = np.array([column.width for column in model.columns], np.int64)
-    return [widths, model.full_width, *model.scaling()]
+    models = [model, *(group.model for group in model.groups if group.model)]
+    widths = np.array([column.width for each in models for column in each.columns], np.int64)
+    centres, scales = zip(*(each.scaling() for each in models), strict=True)
+    return [widths, sum(each.full_width for each in models), np.concatenate(centres), np.concatenate(scales)]
 
 
 def _same_model(frame: pd.DataFrame, spec: Any, saved: list[Any]) -> Model | None:
     try:
-        model = Model.of(frame, spec)
+        model = rebuild_model(frame, spec)
     except MIError:
         return None
     widths, full_width, centres, scales = _scaling(model)

@@ -7,11 +7,12 @@ from ..._core.notes import Remedy
 from ...data.chain import Chain
 from ...engines.base import method_classes
 from ...engines.chained.learners.learner import Learner
-from ...engines.parameters import Link, PanelParameters, Parameters, Record
+from ...engines.parameters import GroupChain, Link, PanelParameters, Parameters, Record
 from ...model.analysis import Analysis
 from ...model.choices import Choices
 from ...model.columns import Amount, Column, Levels
 from ...model.constraints.relation import Relation
+from ...model.groups.group import Group
 from ...model.model import Model
 from ...model.panel import PanelModel
 from ...model.priors import Positions, Prior
@@ -36,6 +37,7 @@ RECORDS: dict[str, type] = {
     "Prior": Prior,
     "Positions": Positions,
     "Chain": Chain,
+    "GroupChain": GroupChain,
     "Record": Record,
     "Parameters": Parameters,
     "PanelParameters": PanelParameters,
@@ -45,6 +47,7 @@ RECORDS: dict[str, type] = {
     "Remedy": Remedy,
     # These may change freely. They are saved only after transform(), and a file loads without them.
     "Model": Model,
+    "Group": Group,
     "Column": Column,
     "Amount": Amount,
     "Levels": Levels,

@@ -1,0 +1,1 @@
+"""``by=``: an engine that runs another for each group of rows."""
