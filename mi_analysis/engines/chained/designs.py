@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._core.arrays import Bools, Floats, Ints
-from ...model.system import Variable
-from .regression import Regression, group_sums
+from ...model.system import System, Variable
+from .regression import Level, Regression, group_sums
 from .table import Table
 
 _CLUSTERS_PER_MEAN = 3
@@ -14,15 +16,14 @@ _CLUSTERS_PER_MEAN = 3
 
 def by_row(table: Table, variable: Variable, fit: Bools, predictors: Ints, wanted: Ints) -> Regression:
     """Its design starts with the table's own columns, in their places, and ends with the constant."""
-    unit = table.system.unit
-    if unit is None or np.unique(unit[fit]).size < _CLUSTERS_PER_MEAN * (predictors.size + 1):
-        return Regression(table.x, fit, table.product_of, predictors, wanted, unit)
-    # A predictor may act differently between clusters than within them, so its cluster means are predictors too.
-    width = table.x.shape[1] - 1
-    means = _means(table.x, unit)[unit]
-    varies = np.abs(means[:, predictors] - table.x[:, predictors]).max(axis=0) > 1e-9
-    x = np.hstack([table.x[:, :-1], means])
-    return Regression(x, fit, x[fit].T @ x[fit], np.append(predictors, width + predictors[varies]), wanted, unit)
+    system = table.system
+    regression = Regression(table.x, fit, table.product_of, predictors, wanted)
+    if system.unit is None:
+        return regression
+    levels = [(system.unit, variable.random_slopes)]
+    if system.outer is not None:
+        levels.append((system.outer, variable.outer_slopes))
+    return _in_clusters(regression, system, levels)
 
 
 def by_group(table: Table, variable: Variable, fit: Bools, wanted: Ints) -> tuple[Regression, Floats]:
@@ -34,7 +35,49 @@ def by_group(table: Table, variable: Variable, fit: Bools, wanted: Ints) -> tupl
     values[group] = table.drawn[variable.label]
     known = np.bincount(group, fit) > 0
     x[np.ix_(known, variable.coding.columns)] = variable.coding.encode(values[known])
-    return Regression(x, known, x[known].T @ x[known], variable.predictors, wanted), values
+    regression = Regression(x, known, x[known].T @ x[known], variable.predictors, wanted)
+    system = table.system
+    if system.outer is None or np.array_equal(group, system.outer):
+        return regression, values
+    outer = np.empty(values.size, np.intp)
+    outer[group] = system.outer
+    return _in_clusters(regression, system, [(outer, variable.outer_slopes)]), values
+
+
+def _in_clusters(regression: Regression, system: System, levels: list[tuple[Ints, Ints]]) -> Regression:
+    """With random effects. Each level has each row's cluster, and the columns with random slopes.
+
+    A predictor may act differently between clusters than within them, so its cluster means are predictors too.
+    """
+    x = regression.x
+    width = x.shape[1] - 1
+    predictors = regression.candidates
+    averaged = _worth_a_mean(system, predictors)
+    blocks: list[Floats] = []
+    effects = []
+    varying = x[:, averaged]
+    for cluster, slopes in levels:
+        sources = averaged[:0]
+        if np.count_nonzero(np.bincount(cluster[regression.rows])) >= _CLUSTERS_PER_MEAN * (averaged.size + 1):
+            means = _means(x, cluster)[cluster]
+            sources = averaged[np.abs(means[:, averaged] - varying).max(axis=0) > 1e-9]
+            varying = means[:, averaged]
+            blocks.append(means[:, :-1])
+        own_slopes = slopes[np.isin(slopes, predictors)] if slopes.size else slopes
+        effects.append(Level(cluster, own_slopes, len(blocks) * width + sources, sources))
+    regression = replace(regression, unit=levels[0][0], effects=tuple(effects))
+    if not blocks:
+        return regression
+    wide = np.hstack([x[:, :-1], *blocks, x[:, -1:]])
+    candidates = np.concatenate([predictors, *(level.means for level in effects)])
+    return replace(regression, x=wide, multiply=lambda rows: wide[rows].T @ wide[rows], candidates=candidates)
+
+
+def _worth_a_mean(system: System, predictors: Ints) -> Ints:
+    """All but normal scores that are nearly their variables' own values."""
+    codings = [variable.coding for variable in system.variables.values()]
+    alike = {int(coding.columns[-1]) for coding in codings if coding.scores and coding.scores.is_nearly_linear}
+    return np.array([column for column in predictors.tolist() if column not in alike], np.intp)
 
 
 def _means(x: Floats, group: Ints) -> Floats:

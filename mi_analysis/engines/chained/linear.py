@@ -1,4 +1,4 @@
-"""Bayesian linear regression, with or without random intercepts, from a cross-product."""
+"""Bayesian linear regression, with or without random effects, from a cross-product."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 
 from ..._core.arrays import Floats, Ints
 from ..normal.augmentation import lower_root
+from .clusters.mixed import RandomPart, draw_mixed
 from .regression import LEAST_DF, Regression, block, group_sums
 
 _LOG_RATIOS = (-14.0, 16.0)  # Wide enough for the log of a ratio of variances, or for log-odds.
@@ -26,16 +27,16 @@ class LinearDraw:
     slopes: Floats
     """From the posterior."""
     sd: float
-    intercepts: Floats | None
-    log_ratio: float
-    """Of the intercepts' variance to the residuals'."""
+    random: RandomPart | None
+    state: Floats | None
+    """The variances of the random effects, where the next draw starts."""
 
     def means(self, regression: Regression, rows: Ints) -> Floats:
         """The predictions for these rows, on the model's scale."""
-        means = regression.x.take(rows, axis=0) @ self.slopes
-        if self.intercepts is None or regression.unit is None:
-            return means
-        return means + self.intercepts[regression.unit[rows]]
+        x = regression.x.take(rows, axis=0)
+        if self.random is None or not regression.effects:
+            return x @ self.slopes
+        return x @ self.slopes + self.random.of(regression.effects, x, rows)
 
 
 def automatic_ridge(regression: Regression) -> float:
@@ -44,9 +45,9 @@ def automatic_ridge(regression: Regression) -> float:
 
 
 def draw_linear(
-    regression: Regression, outcome: int, ridge: float, log_ratio: float, rng: np.random.Generator
+    regression: Regression, outcome: int, ridge: float, state: Floats | None, rng: np.random.Generator
 ) -> LinearDraw:
-    """From the posterior under the prior 1 / sd^2, times the ridge. `log_ratio` is the last draw's."""
+    """From the posterior under the prior 1 / sd^2, times the ridge. `state` is the last draw's."""
     predictors = regression.predictors
     width = len(regression.product)
     unit = regression.unit
@@ -60,6 +61,11 @@ def draw_linear(
         variances = np.linalg.eigvalsh(block(regression.cov, predictors)).clip(0) * regression.n
         df += k + ridge - float((variances / (variances + ridge)).sum())
 
+    effects = regression.effects
+    if effects and (len(effects) > 1 or effects[0].slopes.size):
+        return _draw_mixed(regression, columns, ridge, df, state, rng)
+    # Intercepts alone have one ratio of variances, which can be drawn with the slopes integrated out too.
+    log_ratio = 0.0 if state is None else float(state[0])
     if unit is not None:
         size = int(unit.max()) + 1
         sums = group_sums(regression.x[np.ix_(regression.rows, columns)], unit[regression.rows], size)
@@ -87,12 +93,27 @@ def draw_linear(
     sides = np.column_stack([root[-1, :-1], root[-1, :-1] + sd * rng.standard_normal(k + 1)])
     both[columns[:-1]] = lapack.dtrtrs(root[:-1, :-1], sides, lower=True, trans=1)[0]
     estimate, slopes = both.T.copy()
-    intercepts = None
-    if unit is not None:
-        precision = math.exp(-log_ratio) + counts
-        residuals = sums[:, -1] - sums[:, :-1] @ slopes[columns[:-1]]
-        intercepts = residuals / precision + sd * rng.standard_normal(size) / np.sqrt(precision)
-    return LinearDraw(estimate, slopes, float(sd), intercepts, log_ratio)
+    if unit is None:
+        return LinearDraw(estimate, slopes, float(sd), None, None)
+    precision = math.exp(-log_ratio) + counts
+    residuals = sums[:, -1] - sums[:, :-1] @ slopes[columns[:-1]]
+    intercepts = residuals / precision + sd * rng.standard_normal(size) / np.sqrt(precision)
+    random = RandomPart((intercepts[:, None],), (np.array([[math.exp(log_ratio / 2)]]),))
+    return LinearDraw(estimate, slopes, float(sd), random, np.array([log_ratio]))
+
+
+def _draw_mixed(
+    regression: Regression, columns: Ints, ridge: float, df: float, state: Floats | None, rng: np.random.Generator
+) -> LinearDraw:
+    """`columns` are the constant, the predictors and the outcome."""
+    assert regression.effects
+    rows = np.flatnonzero(regression.rows)
+    penalties = np.append(0.0, np.full(columns.size - 2, ridge))
+    lines = regression.x[np.ix_(rows, columns)].T
+    draw = draw_mixed(lines, penalties, df, regression.effects, regression.x, rows, state, rng)
+    both = np.zeros((2, regression.x.shape[1]))
+    both[:, columns[:-1]] = draw.estimate, draw.slopes
+    return LinearDraw(both[0], both[1], draw.sd, draw.random, draw.state)
 
 
 def slice_step(log_density: Callable[[float], float], point: float, rng: np.random.Generator) -> float:

@@ -120,14 +120,14 @@ class Step:
         self.ridge_used = max(self.ridge_used, ridge)
         self.record_unidentified(regression)
         outcome = int(self.variable.coding.columns[0])
-        fit = draw_linear(regression, outcome, ridge, self.memory.get("log_variance_ratio", 0.0), self.rng)
-        self.memory["log_variance_ratio"] = fit.log_ratio
+        fit = draw_linear(regression, outcome, ridge, self.memory.get("variances"), self.rng)
+        self.memory["variances"] = fit.state
         return fit
 
     def draw_logit(self, regression: Regression, codes: Ints, ordered: bool) -> LogitDraw:
         """Parameters of a logit of `codes`, which has a level for each of the regression's rows."""
-        fit = draw_logit(regression, codes, ordered, self.memory.get("logit_intercepts"), self.rng, self.checkpoint)
-        self.memory["logit_intercepts"] = fit.intercepts
+        fit = draw_logit(regression, codes, ordered, self.memory.get("logit_effects"), self.rng, self.checkpoint)
+        self.memory["logit_effects"] = fit.random
         return fit
 
 

@@ -9,12 +9,15 @@ import numpy as np
 
 from ...._core.arrays import Floats, Ints
 from .. import matching, mixture
-from ..linear import draw_linear
-from ..regression import LEAST_DF, Regression
+from ..clusters.density import MixedDensity
+from ..clusters.mixed import MixedDraw, draw_mixed
+from ..regression import LEAST_DF, Effects
 from .evidence import Selection, inverse
+from .features import Features
 from .plans import Density, Memory, Offer, Sample
 from .scales import Scale
 
+_LEAST_PENALTY = 1e-3
 _ROWS_PER_DONOR = 8
 _FEWEST_DONORS = 5
 _MOST_DONORS = 400
@@ -33,6 +36,8 @@ class Fit:
     residuals: Floats
     inflation: float
     """The drawn sd over that of the residuals, which the fit has made too small."""
+    mixed: MixedDraw | None = None
+    """With clusters, the draw that all this comes from."""
 
     @property
     def sd(self) -> float:
@@ -48,10 +53,10 @@ class ResidualPlan:
 
     def fit(self, sample: Sample, memory: Memory, rng: np.random.Generator) -> Fit:
         """The slopes' errors are those of a wild bootstrap, which hold where the spread differs between rows."""
+        if sample.effects:
+            return self._fit_clusters(sample, memory, rng)
         values = self.selection.features.of(sample.design, sample.all_rows)
         y = self.scale.forward(sample.observed)
-        if sample.unit is not None:
-            return self._fit_clusters(values, y, sample.unit[sample.all_rows], memory, rng)
         penalties = self.selection.penalties
         known = values[:, : sample.n]
         covariance = inverse(known @ known.T + np.diag(penalties))
@@ -65,18 +70,29 @@ class ResidualPlan:
         slopes = estimate + inflation * covariance @ (from_rows + from_prior)
         return Fit(slopes, slopes @ values[:, sample.n :], fitted, residuals, inflation)
 
-    def _fit_clusters(self, values: Floats, y: Floats, unit: Ints, memory: Memory, rng: np.random.Generator) -> Fit:
-        """With random intercepts. The features are scaled so that one ridge gives each its own penalty."""
-        n = y.size
-        k = len(values) - 1
-        scaling = np.append(1.0, 1 / np.sqrt(np.maximum(self.selection.penalties[1:], 1e-3)))
-        x = np.column_stack([values[1:].T * scaling[1:], np.pad(y, (0, unit.size - n)), values[0]])
-        is_known = np.arange(unit.size) < n
-        regression = Regression(x, is_known, None, np.arange(k), np.arange(n, unit.size), unit)
-        draw = draw_linear(regression, k, 1.0, memory.get("log_variance_ratio", 0.0), rng)
-        memory["log_variance_ratio"] = draw.log_ratio
-        means = draw.means(regression, np.arange(unit.size))
-        return Fit(np.append(draw.slopes[-1], draw.slopes[:k]) * scaling, means[n:], means[:n], y - means[:n], 1.0)
+    def _fit_clusters(self, sample: Sample, memory: Memory, rng: np.random.Generator) -> Fit:
+        """With random effects. Both the predictions and the residuals are given the drawn ones."""
+        assert sample.effects
+        n = sample.n
+        features = self._with_slopes(sample.effects)
+        values = features.of(sample.design, sample.all_rows)
+        y = self.scale.forward(sample.observed)
+        penalties = np.pad(self.selection.penalties, (0, features.size - self.selection.features.size))
+        penalties[1:] = np.maximum(penalties[1:], _LEAST_PENALTY)
+        df = max(n - self.selection.df, LEAST_DF)
+        columns = np.vstack([values[:, :n], y])
+        draw = draw_mixed(columns, penalties, df, sample.effects, sample.design, sample.rows, memory.get("mixed"), rng)
+        memory["mixed"] = draw.state
+        x = sample.design.take(sample.all_rows, axis=0)
+        means = draw.slopes @ values + draw.random.of(sample.effects, x, sample.all_rows)
+        return Fit(draw.slopes, means[n:], means[:n], y - means[:n], 1.0, draw)
+
+    def _with_slopes(self, effects: Effects) -> Features:
+        """Random slopes average 0, so each of their columns needs a fixed slope too."""
+        features = self.selection.features
+        slopes = np.concatenate([level.slopes for level in effects])
+        absent = np.setdiff1d(slopes, features.left[: self.selection.n_mains]) if slopes.size else slopes
+        return features + Features.plain(absent) if absent.size else features
 
     def draw(self, sample: Sample, copies: int, memory: Memory, rng: np.random.Generator) -> Floats:
         """copies x wanted rows, from the distribution that is truncated to the user's bounds."""
@@ -119,6 +135,8 @@ class ResidualPlan:
     def density(self, sample: Sample, memory: Memory, rng: np.random.Generator) -> Density:
         """With normal residuals."""
         fit = self.fit(sample, memory, rng)
+        if sample.effects and fit.mixed:
+            return MixedDensity(sample, self._with_slopes(sample.effects), self.scale, fit.mixed, rng)
 
         def log_density(x: Floats, rows: Ints, values: Floats) -> Floats:
             residuals = self.scale.forward(values) - fit.slopes @ self.selection.features.of(x, np.arange(len(x)))

@@ -110,9 +110,9 @@ def _linear_indexes(step: Step, regression: Regression, targets: Floats) -> Floa
     widened = replace(regression, x=x).on_rows(regression.rows)
     indexes = np.empty(known.shape)
     for k in range(picked.size):
-        key = ("log_variance_ratio", k)
-        fit = draw_linear(widened, regression.x.shape[1] - 1 + k, 0.0, step.memory.get(key, 0.0), step.rng)
-        step.memory[key] = fit.log_ratio
+        key = ("variances", k)
+        fit = draw_linear(widened, regression.x.shape[1] - 1 + k, 0.0, step.memory.get(key), step.rng)
+        step.memory[key] = fit.state
         indexes[:, k] = fit.means(widened, np.arange(len(x)))
         if step.variable.coding.amount is not None:
             record_reach(step, regression, indexes[regression.rows, k], indexes[regression.wanted, k], fit.sd)
