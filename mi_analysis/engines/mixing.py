@@ -56,10 +56,10 @@ class Mixing:
     @classmethod
     def _of_groups(cls, chains: Sequence[ChainReport]) -> Mixing | None:
         """Each group's chains have a length of their own."""
-        parts = [chain.record.groups if chain.record else {} for chain in chains]
-        if any(part.keys() != parts[0].keys() for part in parts):
+        parts = [chain.record.groups if chain.record else () for chain in chains]
+        if len({tuple(each.name for each in part) for part in parts}) > 1:
             return None
-        found = [(first, cls.of([part[place] for part in parts])) for place, first in parts[0].items()]
+        found = [(own[0], cls.of(own)) for own in zip(*parts, strict=True)]
         mixings = [(first, mixing) for first, mixing in found if mixing]
         if not mixings:
             return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -95,8 +95,8 @@ class Record(Renamed):
     """Columns, each with a predictor that its observed rows could not carry."""
     reports_em: bool = False
     """Whether the chain's history is that of the EM which it starts from, though it has traces too."""
-    groups: Mapping[int, GroupChain] = field(default_factory=dict)
-    """Under ``by=``, the chain of each group that was run, by its place."""
+    groups: tuple[GroupChain, ...] = ()
+    """Under ``by=``, the chain of each group that was run."""
 
 
 NO_PARAMETERS = Parameters(np.empty(0), np.empty((0, 0)))
@@ -175,6 +175,8 @@ class ChainReport(Renamed):
 class GroupChain(ChainReport):
     """One group's part of an imputation."""
 
+    place: int
+    """Among the model's groups."""
     name: str
     shared_ridge: bool
     """Whether all the group's chains have the same ridge."""

@@ -33,7 +33,7 @@ def choose_model(frame: pd.DataFrame, spec: Spec) -> Model:
     model = _with_groups(frame, whole, lambda _, piece, own: with_choices(piece, Model.of(piece, own), choices))
     if choices is None:
         return model
-    chosen = tuple(group.model and group.model.spec.choices for group in model.groups)
+    chosen = tuple(group.model.spec.choices if group.model else None for group in model.groups)
     choices = replace(choices, flexible=any(each and each.flexible for each in chosen))
     return replace(model, spec=replace(model.spec, choices=choices, group_choices=chosen))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...model.encoding.grouped import GroupDraws
 from ..parameters import NO_PARAMETERS, ChainReport, GroupChain, Outcome, Record
 
 
-def group_chain(name: str, outcome: Outcome, shared_ridge: bool) -> GroupChain:
+def group_chain(place: int, name: str, outcome: Outcome, shared_ridge: bool) -> GroupChain:
     """The seed and the index are those of the chain that holds it."""
     return GroupChain(
         0,
@@ -24,6 +24,7 @@ def group_chain(name: str, outcome: Outcome, shared_ridge: bool) -> GroupChain:
         change=outcome.change,
         parameters=outcome.parameters,
         record=outcome.record,
+        place=place,
         name=name,
         shared_ridge=shared_ridge,
     )
@@ -31,8 +32,10 @@ def group_chain(name: str, outcome: Outcome, shared_ridge: bool) -> GroupChain:
 
 def chain_of(chain: ChainReport, place: int) -> GroupChain | None:
     """That group's part of the chain. None if it was not run."""
-    found = chain.record.groups.get(place) if chain.record else None
-    return found and replace(found, seed=chain.seed, index=chain.index)
+    for each in chain.record.groups if chain.record else ():
+        if each.place == place:
+            return replace(each, seed=chain.seed, index=chain.index)
+    return None
 
 
 def not_run(chain: ChainReport) -> ChainReport:
@@ -40,16 +43,15 @@ def not_run(chain: ChainReport) -> ChainReport:
     return ChainReport(chain.seed, chain.index, True, 0.0, True, np.empty(0), np.empty(0), NO_PARAMETERS)
 
 
-def joint_outcome(draws: GroupDraws, chains: Mapping[int, GroupChain]) -> Outcome:
+def joint_outcome(draws: GroupDraws, parts: Sequence[GroupChain]) -> Outcome:
     """The groups are independent, so their log-likelihoods add up. One that has ended keeps its last value."""
-    parts = list(chains.values())
     sizes = [size for part in parts if (size := part.effective_sample_size)]
     methods = " and ".join(dict.fromkeys(part.method for part in parts))
     record = Record(
         f"{methods}, by group" if parts else "none needed",
         effective_size=min(sizes, default=None),
         reports_em=any(part.record is None or part.record.traces is None or part.record.reports_em for part in parts),
-        groups=chains,
+        groups=tuple(parts),
     )
     return Outcome(
         draws,
@@ -72,7 +74,7 @@ def _extended(histories: Sequence[Floats]) -> Floats:
 def with_traces(record: Record) -> Record:
     """With its groups' named traces side by side, like beside like. Those of a shorter chain end in NaN."""
     traced = []
-    for chain in record.groups.values():
+    for chain in record.groups:
         if chain.record and chain.record.traces is not None:
             traced += [
                 (k, chain.trace_name(name), chain.record.traces[:, k]) for k, name in enumerate(chain.record.names)

@@ -89,11 +89,12 @@ class GroupedEngine(Engine):
 
     def name_traces(self, record: Record, encoding: Encoding) -> Record:
         assert isinstance(encoding, GroupedEncoding)
-        chains = {}
-        for place, chain in record.groups.items():
+        chains = []
+        for chain in record.groups:
+            place = chain.place
             named = chain.record and self.engines[place].name_traces(chain.record, encoding.encodings[place])
-            chains[place] = replace(chain, record=named)
-        return with_traces(replace(record, groups=chains))
+            chains.append(replace(chain, record=named))
+        return with_traces(replace(record, groups=tuple(chains)))
 
     def notes(self, encoding: Encoding, diagnosis: Mapping[int, object]) -> Iterator[Note]:
         assert isinstance(encoding, GroupedEncoding)

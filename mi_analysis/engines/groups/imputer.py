@@ -48,11 +48,11 @@ class GroupedImputer(Imputer):
 
     def impute(self, rng: np.random.Generator, checkpoint: Checkpoint) -> Outcome:
         draws = {}
-        chains = {}
+        chains = []
         for place, stream in streams(rng, self._imputers).items():
             imputer = self._imputers[place]
             with naming(self._names[place]):
                 outcome = imputer.impute(stream, checkpoint)
             draws[place] = outcome.draw
-            chains[place] = group_chain(self._names[place], outcome, imputer.ridge > 0)
+            chains.append(group_chain(place, self._names[place], outcome, imputer.ridge > 0))
         return joint_outcome(GroupDraws(np.empty(0), groups=draws), chains)
