@@ -14,7 +14,7 @@ from .._core.errors import MIError
 from .._core.wording import listing
 from .adapter import same_data
 from .coefficients import Coefficients, need_fitted
-from .formulas import read_restrictions
+from ..model.formulas.design import read_restrictions
 from .hypotheses import JointTest, d1, d2, d3
 from .likelihoods import log_likelihoods
 from .rubin import check_df

@@ -20,7 +20,8 @@ from . import congeniality, outcomes
 from .checks import aliased_terms, check_finite, check_lost_rows
 from .families import FAMILIES, Family
 from .fitting import Job, fit_all
-from .formulas import Design, read_names
+from ..model.formulas.design import Design
+from ..model.formulas.names import read_names
 from .notes import about_collinearity, about_complaints, about_parameters, more_iterations
 from .results import PooledResults
 from .row_options import RowOptions

@@ -14,7 +14,7 @@ from .._core.notes import Note
 from .._core.wording import listing, named, show
 from ..data.midata import MIData
 from ..model.frames import rows_named
-from .formulas import read_names
+from ..model.formulas.names import read_names
 from .samples import Samples
 
 _MAX_LEVELS = 50

@@ -16,7 +16,7 @@ from .._core.checks import is_number
 from .._core.errors import MIError, warn
 from .._core.notes import Note
 from .._core.wording import listing, show, suggest
-from .formulas import Design
+from ..model.formulas.design import Design
 from .responses import Response
 from .samples import Samples
 

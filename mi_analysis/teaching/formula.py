@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Floats
+from ..model.formulas.names import read_names
 from .._core.errors import MIError
 from .._core.wording import show
 from ..model.dtypes import family, to_numbers
@@ -90,8 +91,6 @@ def _find_term(frame: pd.DataFrame, term: str) -> Hashable:
 
 def _quoted_name(term: str, columns: list[Hashable]) -> Hashable | None:
     """The name, if the term is one name in backticks or in ``Q()``, and nothing more."""
-    from ..analysis.formulas import read_names  # It loads statsmodels, which a formula of bare names can do without.
-
     names: list[Hashable] = []
     with suppress(SyntaxError):
         names += read_names(term, columns)

@@ -6,10 +6,9 @@ in every fit, so that a coefficient means the same thing in each.
 
 from __future__ import annotations
 
-import ast
 import re
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,48 +16,12 @@ import numpy as np
 import pandas as pd
 import statsmodels.formula
 
-from .._core.errors import MIError
-from .._core.wording import listing, show, suggest
+from ..._core.arrays import Floats
+from ..._core.errors import MIError
+from ..._core.wording import listing, show, suggest
+from .names import columns_in, read_names
 
-_STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_NAME = re.compile(
-    rf"\bQ\(\s*(?P<quoted>{_STRING}|\d+)\s*\)"
-    r"|`(?P<in_backticks>[^`]*)`"
-    rf"|{_STRING}"
-    r"|(?<![\w.])(?P<word>[^\W\d][\w.]*)(?P<call_or_keyword>\s*\(|\s*=(?!=))?"
-)
-_TESTS_FOR_NAN = r"(?:isna|isnull|notna|notnull|isnan|nan_to_num|fillna)"
 _UNKNOWN_NAME = re.compile(r"name '([^']+)' is not defined|no data named '([^']+)'|`([^`]+)` is not present")
-
-
-def read_names(formula: str, columns: Sequence[Hashable]) -> dict[Hashable, bool]:
-    """The variables that the formula names, each with whether the formula deals with its missing values itself."""
-    names: dict[Hashable, bool] = {}
-    for match in _NAME.finditer(formula):
-        name = _variable(match, columns)
-        if name is not None:
-            names[name] = names.get(name, True) and _is_tested_for_nan(match, name)
-    return names
-
-
-def _variable(match: re.Match[str], columns: Sequence[Hashable]) -> Hashable | None:
-    """None for a string, a function or a keyword."""
-    if match["quoted"]:
-        return ast.literal_eval(match["quoted"])
-    if match["in_backticks"]:
-        return match["in_backticks"]
-    word = match["word"]
-    if not word or (match["call_or_keyword"] and "." not in word):
-        return None
-    return word if word in columns else word.partition(".")[0]
-
-
-def _is_tested_for_nan(match: re.Match[str], name: Hashable) -> bool:
-    """As in ``np.isnan(x)`` or ``x.fillna(0)``."""
-    before = match.string[: match.start()]
-    attributes = (match["word"] or "")[len(str(name)) :]
-    after = attributes + match.string[match.end() :]
-    return bool(re.search(rf"{_TESTS_FOR_NAN}\(\s*$", before) or re.match(rf"\.{_TESTS_FOR_NAN}", after))
 
 
 def read_restrictions(text: Any, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -75,6 +38,17 @@ def read_restrictions(text: Any, names: Sequence[str]) -> tuple[np.ndarray, np.n
     return parsed.coefs, parsed.constants[:, 0]
 
 
+def factor_codes(formula: str) -> list[str]:
+    """The Python expressions in a formula. Nothing is evaluated. One that patsy cannot parse is given whole."""
+    import patsy
+
+    try:
+        parsed = patsy.ModelDesc.from_formula(formula)
+    except patsy.PatsyError:
+        return [formula]
+    return [factor.code for term in (*parsed.lhs_termlist, *parsed.rhs_termlist) for factor in term.factors]
+
+
 class FormulaTerm(NamedTuple):
     """One term on the right side of a formula."""
 
@@ -82,6 +56,23 @@ class FormulaTerm(NamedTuple):
     """The code of each."""
     columns: list[str]
     """The names of its columns in the design matrix."""
+
+
+class Factor(NamedTuple):
+    """An expression in a formula."""
+
+    code: str
+    labels: tuple[Hashable, ...]
+    """The columns that it reads."""
+    evaluate: Callable[[Mapping[Any, Any]], Floats]
+    """From those columns to rows x its own columns, with NaN where it has no value."""
+
+
+class Product(NamedTuple):
+    """A term's columns: each column of each factor, times each of the others'."""
+
+    name: str
+    factors: tuple[Factor, ...]
 
 
 class Design:
@@ -100,7 +91,7 @@ class Design:
                 warnings.simplefilter("ignore", RuntimeWarning)  # Values that are not finite are reported by row.
                 self._outcome_spec, self.spec = learn(frames)
         except Exception as error:  # A formula runs the user's own code, which may raise anything.
-            raise self._explain(error) from error
+            raise self.explain(error) from error
 
     def matrices(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The outcome and the predictors. Rows for which the formula gives NaN are left out."""
@@ -137,9 +128,49 @@ class Design:
             if wanted.isdisjoint(term.columns):
                 continue
             for code in term.factors:
-                # formulaic gives a quoted column's bare name.
-                variables += [code] if code in self._columns else read_names(code, self._columns)
-        return [name for name in dict.fromkeys(variables) if name in self._columns]
+                variables += columns_in(code, self._columns)
+        return list(dict.fromkeys(variables))
+
+    def products(self, of_outcome: bool = False) -> list[Product]:
+        """One side, but for its intercept, in parts that can be evaluated alone and quickly."""
+        spec = self._outcome_spec if of_outcome else self.spec
+        if not self._uses_patsy:
+            terms = [term for term in spec.terms if str(term) != "1"]
+            return [Product(str(term), (self._formulaic_factor(spec, term),)) for term in terms]
+        return [
+            Product(term.name(), tuple(self._patsy_factor(spec, each, part) for each in part.factors))
+            for term, parts in spec.term_codings.items()
+            for part in parts
+            if part.factors
+        ]
+
+    def _patsy_factor(self, spec: Any, factor: Any, part: Any) -> Factor:
+        info = spec.factor_infos[factor]
+        labels = columns_in(factor.name(), self._columns)
+        if info.type == "numerical":
+            return Factor(factor.name(), labels, lambda data: _as_matrix(factor.eval(info.state, data)))
+        categories = pd.Index(info.categories)
+        contrasts = part.contrast_matrices[factor].matrix
+        contrasts = np.vstack([contrasts, np.full(contrasts.shape[1], np.nan)])
+
+        def evaluate(data: Mapping[Any, Any]) -> Floats:
+            values = factor.eval(info.state, data)
+            if hasattr(values, "contrast"):  # The box that C() makes.
+                values = values.data
+            return contrasts[categories.get_indexer(np.asarray(values).ravel())]
+
+        return Factor(factor.name(), labels, evaluate)
+
+    def _formulaic_factor(self, spec: Any, term: Any) -> Factor:
+        labels = [label for factor in term.factors for label in columns_in(factor.expr, self._columns)]
+        own = spec.subset([term])
+
+        def evaluate(data: Mapping[Any, Any]) -> Floats:
+            frame = pd.DataFrame(data)
+            matrix = pd.DataFrame(own.get_model_matrix(frame, context=self._namespace))
+            return matrix.reindex(frame.index).to_numpy(float)
+
+        return Factor(str(term), tuple(dict.fromkeys(labels)), evaluate)
 
     def _learn_patsy(self, frames: Sequence[pd.DataFrame]) -> tuple[Any, Any]:
         import patsy
@@ -166,7 +197,7 @@ class Design:
                 warnings.simplefilter("ignore", RuntimeWarning)
                 tables = build(specs, frame)
         except Exception as error:
-            raise self._explain(error) from error
+            raise self.explain(error) from error
         return tables if self._uses_patsy else _shared_rows(tables)
 
     def _build_patsy(self, specs: list[Any], frame: pd.DataFrame) -> list[pd.DataFrame]:
@@ -178,7 +209,8 @@ class Design:
         warnings.filterwarnings("error", message=".*categories outside.*")
         return [pd.DataFrame(spec.get_model_matrix(frame, context=self._namespace)) for spec in specs]
 
-    def _explain(self, error: Exception) -> MIError:
+    def explain(self, error: Exception) -> MIError:
+        """What to raise for an error in the formula's own code."""
         reason = str(error).splitlines()[0] if str(error) else type(error).__name__
         text = f"The formula {show(self.formula)} cannot be evaluated: {reason.rstrip('.')}."
         if unquoted := [name for name in map(str, self._columns) if self._lacks_quotes(name)]:
@@ -192,6 +224,11 @@ class Design:
         if name.isidentifier() or name.isdigit():
             return False
         return bool(re.search(rf"(?<![\w'\"`]){re.escape(name)}(?!\w)", self.formula))
+
+
+def _as_matrix(values: Any) -> Floats:
+    matrix = np.asarray(values, dtype=float)
+    return matrix.reshape(len(matrix), -1)
 
 
 def _shared_rows(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
