@@ -12,9 +12,9 @@ from .._core.arrays import Bools, Floats
 from .._core.checks import check_choice
 from .._core.errors import MIError
 from .._core.wording import listing
+from ..model.formulas.design import read_restrictions
 from .adapter import same_data
 from .coefficients import Coefficients, need_fitted
-from ..model.formulas.design import read_restrictions
 from .hypotheses import JointTest, d1, d2, d3
 from .likelihoods import log_likelihoods
 from .rubin import check_df

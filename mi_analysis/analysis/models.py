@@ -16,12 +16,12 @@ from .._core.errors import MIError, announce
 from .._core.notes import Note
 from .._core.wording import count, show, suggest
 from ..data.midata import MIData
+from ..model.formulas.design import Design
+from ..model.formulas.names import read_names
 from . import congeniality, outcomes
 from .checks import aliased_terms, check_finite, check_lost_rows
 from .families import FAMILIES, Family
 from .fitting import Job, fit_all
-from ..model.formulas.design import Design
-from ..model.formulas.names import read_names
 from .notes import about_collinearity, about_complaints, about_parameters, more_iterations
 from .results import PooledResults
 from .row_options import RowOptions

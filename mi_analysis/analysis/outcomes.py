@@ -13,8 +13,8 @@ from .._core.errors import MIError
 from .._core.notes import Note
 from .._core.wording import listing, named, show
 from ..data.midata import MIData
-from ..model.frames import rows_named
 from ..model.formulas.names import read_names
+from ..model.frames import rows_named
 from .samples import Samples
 
 _MAX_LEVELS = 50

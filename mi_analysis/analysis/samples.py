@@ -14,8 +14,8 @@ from .._core.notes import Note
 from .._core.wording import listing, named, show
 from ..data.midata import MIData
 from ..model.dtypes import family
-from ..model.frames import as_frame, find_column, is_missing, per_row
 from ..model.formulas.names import read_names
+from ..model.frames import as_frame, find_column, is_missing, per_row
 from .notes import about_dropped_rows, about_unused_levels
 from .rubin import check_several
 

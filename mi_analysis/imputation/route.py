@@ -48,6 +48,8 @@ def choose_route(model: Model, numbers: Mapping[Hashable, Floats], choices: Choi
         return Route(True, "the clusters have two levels")
     if choices.slopes:
         return Route(True, "slopes differ between the clusters")
+    if model.spec.analysis is not None:
+        return Route(True, "covariates are drawn in agreement with the analysis")
     if model.links_rows:
         return Route(False, "rows are linked by their units or times")
     if not model.spec.settings.calibrated:

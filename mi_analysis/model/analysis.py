@@ -82,7 +82,9 @@ class Analysis:
 
     def __post_init__(self) -> None:
         if not isinstance(self.formula, str) or not all(side.strip() for side in self.formula.partition("~")):
-            raise MIError(f"An analysis needs a formula with an outcome, such as 'y ~ x * z', not {show(self.formula)}.")
+            raise MIError(
+                f"An analysis needs a formula with an outcome, such as 'y ~ x * z', not {show(self.formula)}."
+            )
         check_choice("The analysis's family", self.family, tuple(FAMILIES))
         for option in ("status", "groups"):
             if not isinstance(getattr(self, option), Hashable):

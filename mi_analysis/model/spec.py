@@ -16,7 +16,7 @@ from .._core.checks import check_choice, check_count, is_number
 from .._core.errors import MIError
 from .._core.former import Renamed, saved_as
 from .._core.wording import show
-from .analysis import Analysis
+from .analysis import Analysis, read_analysis
 from .choices import Choices
 from .frames import find_column, find_columns, per_row, rows_named
 from .method import EMB, Method
@@ -113,7 +113,7 @@ class Spec:
             errors=_read_errors(frame, options["measurement_error"]),
             skip=read_skip(frame, options["skip"]),
             constraints=_read_constraints(options["constraints"]),
-            analysis=options["analysis"],
+            analysis=read_analysis(frame, options["analysis"]),
             by=find_columns(frame, options["by"], "by"),
             weights=_read_key(frame, options, "weights"),
             outer_unit=outer_unit,

@@ -18,6 +18,7 @@ from .constraints.plan import Planner
 from .expressions import Expression
 from .scores import Scores
 from .shapes.shape import Shape
+from .substantive import Substantive
 from .transforms import TRANSFORMS
 
 _FARTHEST = 750.0  # No log or logit of a float is further from 0.
@@ -231,10 +232,28 @@ class System:
     """The constraints."""
     outer: Ints | None = None
     """Each row's outer cluster, if the clusters are nested."""
+    substantive: Substantive | None = None
+    """The user's analysis."""
 
     @property
     def n(self) -> int:
         return self.fitted.size
+
+    @cached_property
+    def weighed(self) -> set[Hashable]:
+        """The variables whose candidates are weighed by the densities of outcomes."""
+        if self.substantive is None:
+            return self.factors
+        return self.factors.union(self.substantive.covariates).difference(self.substantive.left)
+
+    @cached_property
+    def drawn_last(self) -> Hashable | None:
+        """The analysis's outcome, if it can be drawn straight after the weighed variables, which end the sweep."""
+        substantive = self.substantive
+        if substantive is None or substantive.status is not None or self.blocks:
+            return None
+        outcome = self.variables[substantive.outcome]
+        return None if outcome.dependents or outcome.group is not None else outcome.label
 
     @cached_property
     def movers(self) -> tuple[Mover, ...]:
@@ -270,4 +289,13 @@ class System:
         variables = [self.variables[each] for label in labels for each in (label, *self.variables[label].dependents)]
         columns = {j for variable in variables for j in variable.coding.columns.tolist()}
         columns |= {column for column, factors in self.products if not columns.isdisjoint(factors)}
+        if self.substantive is not None:
+            columns.update(self.substantive.columns_of([variable.label for variable in variables]).tolist())
         return sorted(columns)
+
+    def columns_showing(self, outcome: Hashable) -> list[int]:
+        """As `columns_of`, with those of its status, and the flags of what it gates."""
+        is_analysed = self.substantive is not None and outcome == self.substantive.outcome
+        labels = self.substantive.left if self.substantive and is_analysed else (outcome,)
+        flags = [self.variables[each].flag for label in labels for each in self.variables[label].dependents]
+        return self.columns_of(labels) + [flag for flag in flags if flag is not None]

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Floats
-from ..model.formulas.names import read_names
 from .._core.errors import MIError
 from .._core.wording import show
 from ..model.dtypes import family, to_numbers
+from ..model.formulas.names import read_names
 from ..model.frames import all_floats, find_column
 
 _SUMMAND = re.compile(r"""(?:`[^`]*`|'[^']*'|"[^"]*"|[^+])+""")  # A plus sign in quotes is part of a name.

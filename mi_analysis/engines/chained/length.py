@@ -49,7 +49,7 @@ class Length:
             chosen = options.sweeps or sweeps
             return cls(chosen, chosen >= enough)
 
-        is_slow |= any(system.variables[label].unknown.any() for label in system.factors)
+        is_slow |= any(system.variables[label].unknown.any() for label in system.weighed)
         is_slow |= any(variable.noisy is not None for variable in system.variables.values())
         continues = start.rate_within_rows() < _STUCK
         if all(model.shares_burn_in for model in models):

@@ -37,7 +37,7 @@ class ChainedImputer(Imputer):
         may_be_linear = {label for label, variable in system.variables.items() if self._may_be_linear(variable)}
         self.start = Start(system, settings, may_be_linear, rng, checkpoint)
         self.diagnosis = self.start.diagnosis
-        self.drawn = [each for each in system.variables.values() if each.model and each.unknown.any()]
+        self.drawn = _in_order(system)
         self.models = [self._model(variable) for variable in self.drawn if variable.coding.columns.size]
         self.length = Length.of(system, self.models, self.options, self.start)
         self.shared: dict[Any, Any] = {}
@@ -109,6 +109,14 @@ class ChainedImputer(Imputer):
             overreaching=tuple(step.variable.name for step in steps if step.overreaching),
             unidentified=tuple((step.variable.name, show(owner)) for step, owner in dropped),
         )
+
+
+def _in_order(system: System) -> list[Variable]:
+    """The variables that are drawn."""
+    drawn = [each for each in system.variables.values() if each.model and each.unknown.any()]
+    if system.drawn_last is None:
+        return drawn
+    return sorted(drawn, key=lambda each: (each.label == system.drawn_last, each.label in system.weighed))
 
 
 def _sweeps(table: Table, steps: list[Step], number: int, checkpoint: Checkpoint) -> Iterator[None]:

@@ -47,9 +47,11 @@ class View:
         self.shown[label] = values
         self.applies[label] = applies
 
+    def numbers(self, label: Hashable) -> Floats:
+        return self.shown[label] if label in self.shown else self.table.shown[label][self.rows]
+
     def read(self, label: Hashable) -> Floats:
-        values = self.shown[label] if label in self.shown else self.table.shown[label][self.rows]
-        return self.table.system.variables[label].in_expression(values)
+        return self.table.system.variables[label].in_expression(self.numbers(label))
 
     def value(self, expression: Expression) -> Floats:
         return expression.evaluate(self.read, self.rows.size)
@@ -92,7 +94,10 @@ class Table:
         rows = np.arange(self.system.n)
         self.x = np.ones((system.n, len(system.owners) + 1))
         self.x[:, len(system.owners) - system.trend.shape[1] : -1] = system.trend
-        self._code(self.x, View(self, rows, {}, tuple(system.variables)))
+        view = View(self, rows, {}, tuple(system.variables))
+        self._code(self.x, view)
+        if system.substantive is not None:
+            system.substantive.code(self.x, view.numbers, rows, None)
         self.refresh()
         return self
 
@@ -124,6 +129,17 @@ class Table:
         if changed:
             self._update(rows, tuple(label for label in variables if label in changed))
 
+    def recode(self, x: Floats, label: Hashable, rows: Ints, values: Floats) -> Bools:
+        """Make `x`, a copy of those rows of the design, what it would be if the variable had these values there.
+
+        Returns the rows in which the analysis's formula then has no value.
+        """
+        labels = (label, *self.system.variables[label].dependents)
+        view = View(self, rows, {label: values}, labels)
+        self._code(x, view)
+        substantive = self.system.substantive
+        return np.zeros(rows.size, bool) if substantive is None else substantive.code(x, view.numbers, rows, labels)
+
     def _update(self, rows: Ints, labels: tuple[Hashable, ...]) -> None:
         view = View(self, rows, {}, labels)
         for changed, shown in view.shown.items():
@@ -132,6 +148,9 @@ class Table:
         old = self.x.take(rows, axis=0)
         new = old.copy()
         columns = self._code(new, view)
+        if (substantive := self.system.substantive) is not None:
+            substantive.code(new, view.numbers, rows, labels)
+            columns += substantive.columns_of(labels).tolist()
         if self._product is not None:
             self._product[columns] += new[:, columns].T @ new - old[:, columns].T @ old
             self._product[:, columns] = self._product[columns].T

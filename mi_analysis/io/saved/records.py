@@ -12,6 +12,7 @@ from ...model.analysis import Analysis
 from ...model.choices import Choices
 from ...model.columns import Amount, Column, Levels
 from ...model.constraints.relation import Relation
+from ...model.formulas.scope import Scope
 from ...model.groups.group import Group
 from ...model.model import Model
 from ...model.panel import PanelModel
@@ -33,6 +34,7 @@ RECORDS: dict[str, type] = {
     "Relation": Relation,
     "Learner": Learner,
     "Analysis": Analysis,
+    "Scope": Scope,
     "Trend": Trend,
     "Prior": Prior,
     "Positions": Positions,

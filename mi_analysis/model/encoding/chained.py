@@ -29,6 +29,7 @@ from ..transforms import TRANSFORMS
 from . import arrangement
 from .base import Encoding, Reader, Target
 from .cell_beliefs import with_beliefs
+from .chained_analysis import AnalysisEncoder
 from .chained_blocks import with_blocks
 
 _MOST_TRACED = 10
@@ -73,10 +74,14 @@ class ChainedEncoding(Encoding):
         timeline = model.panel.timeline(dataset.frame, self.spec) if model.panel and model.links_rows else None
         variables = {column.label: self._variable(column, models.get(column.label)) for column in used}
         variables = with_beliefs(variables, self._parts)
+        analysis = self.spec.analysis
+        encoder = analysis and AnalysisEncoder(analysis, self._parts, variables, self._levels, self._owners)
         is_fitted = np.arange(self.first_row + len(dataset.frame)) < self._n_fitted
         self.problem = arrangement.arrange(
             model, variables, self._dependencies, predictors, self._owners, timeline, is_fitted
         )
+        if encoder:
+            self.problem = encoder.add_to(self.problem)
         if reading.constraints:
             whole = {label for label in reading.read_by if self._readers[-1].series(label).dtype.kind in "iu"}
             self.problem = with_blocks(self.problem, reading.constraints, whole)

@@ -79,12 +79,17 @@ class Design:
     """A formula whose categories and bases are fixed. `columns` are those of the data, and `spec` is the right side."""
 
     def __init__(
-        self, formula: str, frames: Sequence[pd.DataFrame], namespace: Mapping[str, Any], columns: Sequence[Hashable]
+        self,
+        formula: str,
+        frames: Sequence[pd.DataFrame],
+        namespace: Mapping[str, Any],
+        columns: Sequence[Hashable],
+        patsy_only: bool = False,
     ) -> None:
         self.formula = formula
         self._namespace = dict(namespace)
         self._columns = columns
-        self._uses_patsy = statsmodels.formula.options.formula_engine == "patsy"
+        self._uses_patsy = patsy_only or statsmodels.formula.options.formula_engine == "patsy"
         learn = self._learn_patsy if self._uses_patsy else self._learn_formulaic
         try:
             with warnings.catch_warnings():

@@ -28,7 +28,7 @@ _OF_NUMPY = {"where", "clip", "round", "mean", "median", "std", "nan_to_num", "i
 _OF_PANDAS = {"cut", "qcut"}
 _METHODS = {"mean", "median", "std", "min", "max", "abs", "clip", "isin", "between", "isna", "notna", "fillna"}
 _SYNTAX = (
-    *(ast.Expression, ast.Constant, ast.List, ast.Tuple, ast.Name, ast.Load, ast.keyword),
+    *(ast.Expression, ast.Constant, ast.List, ast.Tuple, ast.Load, ast.keyword),
     *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
 )
 
@@ -64,10 +64,15 @@ class Scope(Mapping[str, Any]):
             return self
         return Scope.of({name: value for name, value in self.items() if name not in columns})
 
-    def namespace(self, formula: str) -> dict[str, Any]:
-        """In which to evaluate the formula."""
-        if self.objects is None:
-            _check_harmless(formula)
+    @property
+    def is_trusted(self) -> bool:
+        """Whether the formula comes from the user, and not from a file."""
+        return self.objects is not None
+
+    def namespace(self, formula: str, columns: Collection[Hashable]) -> dict[str, Any]:
+        """In which to evaluate the formula on data with those columns."""
+        if not self.is_trusted:
+            _check_harmless(formula, {*columns, *self.constants, *_MODULES, *_FUNCTIONS})
         return {**_MODULES, **self}
 
     def __getitem__(self, name: str) -> Any:
@@ -121,23 +126,23 @@ def _is_plain(value: Any) -> bool:
     return type(value) in (bool, int, float, str)
 
 
-def _check_harmless(formula: str) -> None:
+def _check_harmless(formula: str, names: Collection[Hashable]) -> None:
     from .design import factor_codes
 
     for code in factor_codes(formula):
-        if not _is_harmless(code):
+        if not _is_harmless(code, names):
             raise MIError(
                 f"The saved analysis has {show(code)}, and a formula from a file may use only arithmetic, NumPy's "
                 "mathematics and patsy's own functions. Call impute() again with that analysis and the same seed."
             )
 
 
-def _is_harmless(code: str) -> bool:
+def _is_harmless(code: str, names: Collection[Hashable]) -> bool:
     try:
         tree = ast.parse(code.strip(), mode="eval")
     except (SyntaxError, ValueError):
         return False
-    return all(map(_is_harmless_node, ast.walk(tree)))
+    return all(node.id in names if isinstance(node, ast.Name) else _is_harmless_node(node) for node in ast.walk(tree))
 
 
 def _is_harmless_node(node: ast.AST) -> bool:

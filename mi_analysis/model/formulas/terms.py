@@ -1,4 +1,4 @@
-"""A formula's columns as functions of the numbers that an engine draws. They can be pickled, and are quick to evaluate."""
+"""A formula's columns as functions of the numbers that an engine draws. They are quick, and can be pickled."""
 
 from __future__ import annotations
 
@@ -81,7 +81,9 @@ class Formula:
         from .design import Design  # It loads statsmodels.
 
         fitted = self.reference.frame.iloc[: self.reference.n_fitted]
-        return Design(self.text, [fitted], self.scope.namespace(self.text), list(self.columns))
+        namespace = self.scope.namespace(self.text, self.columns)
+        # What was checked is patsy's reading of the text, so no other reader may have a formula from a file.
+        return Design(self.text, [fitted], namespace, list(self.columns), patsy_only=not self.scope.is_trusted)
 
     @cached_property
     def terms(self) -> list[Term]:

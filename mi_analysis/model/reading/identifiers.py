@@ -16,6 +16,7 @@ from ..._core.arrays import Floats
 from ..._core.errors import MIError
 from ..._core.notes import Note, Remedy
 from ..._core.wording import count, show
+from ..analysis import named_columns
 from ..columns import CARRIED
 from ..expressions import Expression
 from ..frames import is_missing
@@ -176,6 +177,8 @@ def _named_in_options(frame: pd.DataFrame, model: Model) -> set[Hashable]:
     method = spec.settings.method
     given = [*(prior.column for prior in spec.priors), *spec.bounds, *spec.errors, *spec.skip, *spec.lags, *spec.leads]
     named = {*given, *(label for term in spec.terms for label in term)}
+    if spec.analysis is not None:
+        named.update(named_columns(spec.analysis, list(model.by_label)))
     texts = list(spec.constraints or ())
     for option in vars(method).values():
         if isinstance(option, Mapping):

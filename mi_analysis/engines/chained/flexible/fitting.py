@@ -12,6 +12,7 @@ from ...._core.arrays import Floats
 from ....model.system import System, Variable
 from ..regression import Regression
 from ..step import Step
+from ..substantive.planning import OutcomePlanner
 from .planning import Limits, Planner
 from .plans import Density, Offer, Plan, Sample
 
@@ -47,7 +48,10 @@ class Fitting:
         is_known = key in step.shared
 
         def plan() -> Planned:
-            planner = Planner(step.table.system, variable, regression.candidates, step.ridge or 0.0, is_tail)
+            system = step.table.system
+            arguments = (system, variable, regression.candidates, step.ridge or 0.0, is_tail)
+            is_outcome = system.substantive is not None and variable.label == system.substantive.outcome
+            planner = OutcomePlanner(*arguments, variable is not step.variable) if is_outcome else Planner(*arguments)
             return Planned(planner, *planner.first_plan(self.sample, step.reaching_result(regression)))
 
         planned = step.remembered(key, plan)

@@ -1,4 +1,4 @@
-"""Draws a factor of the user's terms in agreement with the regressions that have those terms.
+"""Draws a covariate of the user's analysis, or a factor of the user's terms, in agreement with the outcomes' models.
 
 If y depends on x * z, then x given y and z is no regression with additive errors. So candidates for x come from a
 model without y, and are weighted by the density of y (Bartlett, Seaman, White and Carpenter 2015). With the current
@@ -7,103 +7,175 @@ value among the candidates, that is an exact Gibbs step.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc
 
 from ...._core.arrays import Bools, Floats, Ints
-from ....model.system import System, Variable
+from ....model.system import Variable
 from .. import mixture
+from ..designs import by_row
 from ..regression import Regression
 from ..step import Step
 from ..table import Table
-from .fitting import Fitting, is_too_large
+from .fitting import Fitting
+from .outcome_search import find_outcomes, observed_rows
+from .plans import Density, Offer
 
-_MOST_OUTCOMES = 4
-_LEVEL = 0.05
+_CELLS_AT_ONCE = 500_000  # Of the design, for the candidates that are weighed together.
+_NO_VALUE = -1e6  # The log-weight of a candidate at which the formula has none. It counts only if others have one.
+_MOST_ROUNDS = 8
+_STUCK = 0.5  # The share of cells that keep their values, with which another round is needed.
+_ROWS_PER_COLUMN = 10
+
+Propose = Callable[[Regression, Floats | None], Offer]
+"""From a regression and the cells' current values, if those are to be among them, to candidates."""
 
 
 def outcomes_for(step: Step, regression: Regression) -> list[Variable]:
-    """Those that weigh this variable's candidates. None unless it is a factor of a term."""
-    table = step.table
-    system = table.system
-    if step.variable.label not in system.factors or regression.x is not table.x:
+    """Those that weigh this variable's candidates, each to be modelled given the ones before it."""
+    system = step.table.system
+    if step.variable.label not in system.weighed:
         return []
-    labels = step.remembered("outcomes", lambda: _find_outcomes(table))
+    labels = step.remembered("outcomes", lambda: find_outcomes(step.table))
     variables = [system.variables[label] for label in labels]
     return [each for each in variables if np.isin(each.coding.columns, regression.candidates).all()]
 
 
-def draw_given(outcomes: list[Variable], step: Step, regression: Regression, values: Floats, copies: int) -> Floats:
+def draw_given(
+    outcomes: list[Variable], propose: Propose, step: Step, regression: Regression, values: Floats, copies: int
+) -> Floats:
     """copies x wanted rows."""
-    wanted = regression.wanted
-    theirs = np.concatenate([outcome.coding.columns for outcome in outcomes])
-    # The holes may depend on the outcomes, so a model without those must learn from the imputed rows too.
-    rows = step.table.applies[step.variable.label] & step.table.system.fitted
-    without = replace(regression.on_rows(rows), candidates=np.setdiff1d(regression.candidates, theirs))
-    current = values[wanted] if copies == 1 else None
-    candidates, log_weights = Fitting(step, step.variable, without, values).offer(current)
-
-    products = [column for column, _ in step.table.system.products]
-    allowed = np.concatenate([without.candidates, step.variable.coding.columns, products])
-    densities = []
-    for outcome in outcomes:
-        columns = np.intersect1d(outcome.predictors, allowed).astype(np.intp)
-        rows = _observed(step.table, outcome)
-        own = Regression(regression.x, rows, None, columns, wanted[:0])
-        densities.append(Fitting(step, outcome, own, step.table.drawn[outcome.label]).density())
-        allowed = np.append(allowed, outcome.coding.columns)
-
-    x = regression.x[wanted]
-    for line, candidate in zip(log_weights, candidates, strict=True):
-        step.checkpoint()
-        _recode(x, step.table.system, step.variable, candidate)
-        for outcome, density in zip(outcomes, densities, strict=True):
-            line += density(x, wanted, step.table.drawn[outcome.label][wanted])
-    return np.take_along_axis(candidates, mixture.pick(log_weights, copies, step.rng), axis=0)
+    without = _without(outcomes, step, regression)
+    scales = _Scales.of(outcomes, step, without)
+    current = values[regression.wanted] if copies == 1 else None
+    is_smooth = step.variable.coding.amount is not None and not step.variable.shape.is_lumpy
+    for _ in range(_MOST_ROUNDS):
+        candidates, log_weights = propose(without, current)
+        chosen = mixture.pick(log_weights + scales.weigh(candidates), copies, step.rng)
+        drawn = np.take_along_axis(candidates, chosen, axis=0)
+        # An outcome that leaves little doubt of the value turns most candidates down.
+        if current is None or not is_smooth or np.mean(drawn[0] == current) < _STUCK:
+            break
+        current = drawn[0]
+    return drawn
 
 
-def _recode(x: Floats, system: System, variable: Variable, values: Floats) -> None:
-    x[:, variable.coding.columns] = variable.coding.encode(values)
-    for column, factors in system.products:
-        x[:, column] = x[:, factors].prod(axis=1)
-
-
-def _observed(table: Table, variable: Variable) -> Bools:
-    return ~np.isnan(variable.values) & table.system.fitted
-
-
-def _find_outcomes(table: Table) -> list[Hashable]:
-    """The variable on which the terms act most clearly, and a few more on which they act too."""
+def _without(outcomes: list[Variable], step: Step, regression: Regression) -> Regression:
+    """The holes may depend on the outcomes, so a model without those must learn from the imputed rows too."""
+    table = step.table
     system = table.system
-    terms = np.array([column for column, _ in system.products], np.intp)
-    p_values = {}
-    for label, variable in system.variables.items():
-        is_plain = variable.model is not None and variable.flag is None and variable.group is None
-        if is_plain and label not in system.factors and variable.coding.columns.size:
-            own_terms = np.intersect1d(terms, variable.predictors)
-            if own_terms.size and not is_too_large(variable, variable.predictors.size):
-                p_values[label] = _test(table, variable, own_terms)
-    ranked = sorted(p_values, key=p_values.__getitem__)[:_MOST_OUTCOMES]
-    chosen = ranked[:1] + [label for label in ranked[1:] if p_values[label][0] < _LEVEL]
-    return chosen[::-1]  # The clearest is then modelled given the others.
+    variable = step.variable
+    theirs = [j for outcome in outcomes for j in system.columns_showing(outcome.label)]
+    predictors = np.setdiff1d(_of_table(table, regression), theirs)
+    rows = table.applies[variable.label] & system.fitted
+    if variable.group is None:
+        return by_row(table, variable, rows, predictors, regression.wanted)
+    predictors = np.setdiff1d(regression.candidates, theirs)
+    return replace(regression.on_rows(np.bincount(variable.group, rows) > 0), candidates=predictors)
 
 
-def _test(table: Table, variable: Variable, terms: Ints) -> tuple[float, float]:
-    """The terms' p-value in the variable's linear regression and, to rank those that are 0, minus the statistic."""
-    rows = _observed(table, variable)
-    product = table.product_of(rows)
-    coding = variable.coding
-    targets = coding.columns if coding.amount is None else coding.columns[-1:]
+def _of_table(table: Table, regression: Regression) -> Ints:
+    """The candidates, but for the clusters' means."""
+    return regression.candidates[regression.candidates < table.x.shape[1] - 1]
 
-    def unexplained(columns: Ints) -> Floats:
-        columns = np.append(columns, -1)
-        cross = product[np.ix_(columns, targets)]
-        slopes = np.linalg.lstsq(product[np.ix_(columns, columns)], cross, rcond=1e-10)[0]
-        return np.maximum(product[targets, targets] - (slopes * cross).sum(axis=0), 1e-9)
 
-    ratios = unexplained(np.setdiff1d(variable.predictors, terms)) / unexplained(variable.predictors)
-    statistic = max(float(np.count_nonzero(rows) * np.log(ratios).sum()), 0.0)
-    return float(chdtrc(terms.size * targets.size, statistic)), -statistic
+@dataclass(frozen=True)
+class _Weight:
+    """One outcome's density, under one draw of its parameters."""
+
+    design: Floats
+    density: Density
+    values: Floats
+    counts: Bools
+    """The rows in which it weighs."""
+
+
+@dataclass(frozen=True)
+class _Scales:
+    """Weighs one variable's candidates. `rows` are those of the table that they bear on."""
+
+    step: Step
+    weights: list[_Weight]
+    rows: Ints
+    owner: Ints | None
+    """For each of those, the place of its group among the wanted ones, if groups of rows share a value."""
+
+    @classmethod
+    def of(cls, outcomes: list[Variable], step: Step, without: Regression) -> _Scales:
+        table = step.table
+        system = table.system
+        variable = step.variable
+        allowed = _known_columns(step, without)
+        weights = []
+        for outcome in outcomes:
+            columns = np.intersect1d(outcome.predictors, allowed)
+            rows = _rows_to_learn_from(step, outcome, columns.size)
+            own = by_row(table, outcome, rows, columns, without.wanted[:0])
+            values = table.drawn[outcome.label]
+            density = Fitting(step, outcome, own, values).density()
+            weights.append(_Weight(own.x, density, values, _counts(table, outcome, len(outcomes) == 1)))
+            allowed = np.union1d(allowed, system.columns_showing(outcome.label))
+        if variable.group is None:
+            return cls(step, weights, without.wanted, None)
+        members = np.flatnonzero(np.isin(variable.group, without.wanted))
+        return cls(step, weights, members, np.searchsorted(without.wanted, variable.group[members]))
+
+    def weigh(self, candidates: Floats) -> Floats:
+        """The log-weights of candidates x wanted cells."""
+        by_row = candidates if self.owner is None else candidates[:, self.owner]
+        lines = max(_CELLS_AT_ONCE // (self.rows.size * self.weights[0].design.shape[1]), 1)
+        log_weights = np.vstack([self._weigh(by_row[first : first + lines]) for first in range(0, len(by_row), lines)])
+        if self.owner is None:
+            return log_weights
+        return np.array([np.bincount(self.owner, line) for line in log_weights])
+
+    def _weigh(self, candidates: Floats) -> Floats:
+        step = self.step
+        step.checkpoint()
+        rows = np.tile(self.rows, len(candidates))
+        log_weights = np.zeros(rows.size)
+        design = None
+        for weight in self.weights:
+            if weight.design is not design:
+                design = weight.design
+                x = design.take(rows, axis=0)
+                log_weights += _NO_VALUE * step.table.recode(x, step.variable.label, rows, candidates.ravel())
+            log_weights += np.where(weight.counts[rows], weight.density(x, rows, weight.values[rows]), 0.0)
+        return log_weights.reshape(candidates.shape)
+
+
+def _known_columns(step: Step, without: Regression) -> Ints:
+    """The proposal's predictors, the variable itself, and the terms that are made of those alone."""
+    system = step.table.system
+    variable = step.variable
+    own = [system.variables[label] for label in (variable.label, *variable.dependents)]
+    known = {*_of_table(step.table, without).tolist(), *(j for each in own for j in each.coding.columns.tolist())}
+    known.update(each.flag for each in own if each.flag is not None)
+    absent = [label for label, each in system.variables.items() if not known.issuperset(each.coding.columns.tolist())]
+    terms = np.setdiff1d(system.columns_of(system.variables), system.columns_of(absent))
+    return np.union1d(sorted(known), terms).astype(np.intp)
+
+
+def _rows_to_learn_from(step: Step, outcome: Variable, n_columns: int) -> Bools:
+    """The chains start at draws that know nothing of the outcome's model, so at first it leaves those rows out."""
+    table = step.table
+    rows = observed_rows(table, outcome)
+    if not step.is_burn_in or step.memory.setdefault("started", {}).setdefault(outcome.label, False):
+        return rows
+    step.memory["started"][outcome.label] = True
+    is_complete = rows & ~step.variable.unknown
+    return is_complete if np.count_nonzero(is_complete) > _ROWS_PER_COLUMN * (n_columns + 1) else rows
+
+
+def _counts(table: Table, outcome: Variable, is_alone: bool) -> Bools:
+    """Where the outcome is missing and will be drawn next, it is left out, so that the two cells move freely."""
+    system = table.system
+    rows = table.applies[outcome.label]
+    if not is_alone or outcome.label != system.drawn_last:
+        return rows
+    is_free = np.isnan(outcome.values)
+    if outcome.belief is not None:
+        is_free &= outcome.belief[1] == 0
+    return rows & ~is_free

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from .features import Candidates
 from .plans import Plan, Sample
 from .reach import ExtendedPlan, Reach
 from .residuals import ResidualPlan
-from .scales import Scale, is_lumpy, ranked, transforms_for
+from .scales import Scale, Smooth, is_lumpy, ranked, transforms_for
 from .setup import Strictness
 from .tails import NormalPlan, most_normal_scale
 
@@ -73,13 +74,21 @@ class Planner:
     def _selector(self, sample: Sample) -> tuple[Selector, Regression]:
         """With the regression on the main columns, which knows those that its rows cannot carry."""
         rows = np.ascontiguousarray(sample.rows[sample.spaced])
-        candidates = Candidates.of(self.system, sample.design, rows, self.columns)
+        offered = Candidates.of(self.system, sample.design, rows, self.columns)
+        candidates = self._with_mains(offered)
         is_known = np.zeros(len(sample.design), bool)
         is_known[sample.rows] = True
         regression = Regression(sample.design, is_known, None, candidates.mains, sample.wanted)
         mains = regression.predictors
-        candidates = replace(candidates, mains=mains, factors=np.intersect1d(candidates.factors, mains))
-        return Selector(sample.design, rows, candidates, self.ridge), regression
+        factors = np.setdiff1d(np.intersect1d(candidates.factors, offered.mains), np.setdiff1d(candidates.mains, mains))
+        return Selector(sample.design, rows, replace(candidates, mains=mains, factors=factors), self.ridge), regression
+
+    def _with_mains(self, candidates: Candidates) -> Candidates:
+        """A subclass may leave some main columns to the evidence."""
+        return candidates
+
+    def _transforms(self, observed: Floats) -> Sequence[Smooth]:
+        return transforms_for(self.variable, observed)
 
     def _plan(self, sample: Sample, selector: Selector) -> Plan:
         variable = self.variable
@@ -133,7 +142,7 @@ class Planner:
             return Strictness(_STRICT, mains=0.0)
         # A column that is mostly one value tells little, however many rows it has.
         information = min(selector.n, 2.5 * (selector.n - counts.max()) + 1)
-        is_factor = self.variable.label in self.system.factors
+        is_factor = self.variable.label in self.system.weighed
         return Strictness(selector.strictness(information), mains=0.0 if is_factor else _MAIN_STRICTNESS)
 
     def _best_scale(self, selector: Selector, observed: Floats) -> Scale:
@@ -150,7 +159,7 @@ class Planner:
 
     def _likeliest_transform(self, selector: Selector, observed: Floats) -> Scale:
         """By Box and Cox's likelihood."""
-        scales = transforms_for(self.variable, observed)
+        scales = self._transforms(observed)
         if len(scales) == 1:
             return scales[0]
         residuals = selector.residuals(np.array([scale.forward(observed) for scale in scales]))

@@ -35,6 +35,13 @@ class Scale(Protocol):
         """The points beyond which values leave the observed range."""
 
 
+class Smooth(Scale, Protocol):
+    """A scale whose likelihood can be set beside another's."""
+
+    def mean_log_slope(self, values: Floats) -> float:
+        """The log of the Jacobian of `forward`, for each value on average."""
+
+
 @dataclass(frozen=True)
 class Transformed:
     """The standardised values, or their logs, roots or logits."""

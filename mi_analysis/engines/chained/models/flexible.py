@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...._core.arrays import Floats
+from .. import mixture
 from ..column_model import KINDS, ColumnModel, register_column_model
 from ..flexible import outcomes
 from ..flexible.fitting import Fitting, is_too_large
+from ..flexible.plans import Offer
 from ..flexible.tails import off_spikes
 from ..regression import Regression
 from ..step import Step
@@ -36,8 +38,7 @@ class Flexible(ColumnModel):
         variable = step.variable
         is_clustered = regression.unit is not None
         if variable.coding.amount is None and (is_clustered or is_too_large(variable, regression.candidates.size)):
-            levels = np.where(regression.rows, values, 0).astype(np.intp)
-            return draw_levels(step, regression, levels, copies, variable.is_ordered).astype(float)
+            return _draw_levels(step, regression, values, copies)
         if variable.noisy is not None and variable.coding.edges:  # Normal errors on a log scale have no place for 0.
             return TwoStage(_Values()).draw(step, regression, values, copies)
         return _Values().draw(step, regression, values, copies)
@@ -55,10 +56,31 @@ class _Values(ColumnModel):
         return _draw(step, regression, values, copies)
 
 
-def _draw(step: Step, regression: Regression, values: Floats, copies: int) -> Floats:
+def _draw(step: Step, regression: Regression, values: Floats, copies: int, is_tail: bool = False) -> Floats:
+    def propose(without: Regression, current: Floats | None) -> Offer:
+        return Fitting(step, step.variable, without, values, is_tail).offer(current)
+
     if weighing := outcomes.outcomes_for(step, regression):
-        return outcomes.draw_given(weighing, step, regression, values, copies)
-    return Fitting(step, step.variable, regression, values).draw(copies)
+        return outcomes.draw_given(weighing, propose, step, regression, values, copies)
+    return Fitting(step, step.variable, regression, values, is_tail).draw(copies)
+
+
+def _draw_levels(step: Step, regression: Regression, values: Floats, copies: int) -> Floats:
+    """By a plain logit."""
+
+    def draw(regression: Regression, copies: int) -> Floats:
+        levels = np.where(regression.rows, values, 0).astype(np.intp)
+        return draw_levels(step, regression, levels, copies, step.variable.is_ordered).astype(float)
+
+    def propose(without: Regression, current: Floats | None) -> Offer:
+        candidates = draw(without, mixture.CANDIDATES)
+        if current is not None:
+            candidates[0] = current
+        return Offer(candidates, np.zeros(candidates.shape))
+
+    if weighing := outcomes.outcomes_for(step, regression):
+        return outcomes.draw_given(weighing, propose, step, regression, values, copies)
+    return draw(regression, copies)
 
 
 def _draw_with_censored(step: Step, regression: Regression, values: Floats, copies: int) -> Floats:
@@ -74,7 +96,7 @@ def _draw_with_censored(step: Step, regression: Regression, values: Floats, copi
     drawn = np.empty((copies, wanted.size))
     if is_censored.any():
         tail = replace(regression, rows=regression.rows & off_spikes(variable, values), wanted=wanted[is_censored])
-        drawn[:, is_censored] = Fitting(step, variable, tail, values, is_tail=True).draw(copies)
+        drawn[:, is_censored] = _draw(step, tail, values, copies, is_tail=True)
     if not is_censored.all():
         drawn[:, ~is_censored] = _draw(step, replace(regression, wanted=wanted[~is_censored]), values, copies)
     return drawn
