@@ -27,3 +27,7 @@ class Choices:
     """Those that were found in the complete rows, and that bind the imputations."""
     slopes: tuple[tuple[Hashable, Hashable, Hashable], ...] = ()
     """Each has an outcome, a predictor, and the column of the clusters between which that slope clearly differs."""
+    waves: bool = False
+    """Whether ``trend="auto"`` is ``Trend("waves")``."""
+    trend_reason: str = ""
+    """Why it is that, or the smooth trend, as a clause that follows "because"."""

@@ -16,6 +16,7 @@ from .frames import is_missing
 from .model import Model
 from .panel import PanelModel
 from .spec import Spec
+from .wave_notes import about_added_rows, about_times, why_this_trend
 
 _FEWEST_OUTSIDE = 20
 _MOST_PAIRS = 5
@@ -27,6 +28,7 @@ def about_columns(model: Model) -> Iterator[Note]:
     yield from (as_note(column.warning, "warning") for column in model.columns if column.warning)
     if model.panel is not None:
         yield from _about_panel(model.panel, model.spec)
+    yield from about_added_rows(model.spec)
 
 
 def about_terms(model: Model) -> Iterator[Note]:
@@ -86,7 +88,8 @@ def _about_bounds(column: Column, series: pd.Series, spec: Spec) -> Iterator[Not
 def _about_panel(panel: PanelModel, spec: Spec) -> Iterator[Note]:
     chosen = " (chosen automatically)" if spec.trend == "auto" else ""
     keys = [label for label in (spec.outer_unit, spec.unit, spec.time) if label is not None]
-    yield Note("trend", f"Trend{chosen}: {trend_text(panel, spec)}.", columns=keys)
+    yield Note("trend", f"Trend{chosen}: {trend_text(panel, spec)}.{why_this_trend(panel, spec)}", columns=keys)
+    yield from about_times(panel, spec)
 
     shifts = [f"{kind} of {listing(labels)}" for kind, labels in (("lags", spec.lags), ("leads", spec.leads)) if labels]
     if shifts:
@@ -105,7 +108,7 @@ def _about_panel(panel: PanelModel, spec: Spec) -> Iterator[Note]:
                 f"each {show(group)}, and the imputations keep to that."
             )
             yield Note("constant-in-groups", text, columns=labels)
-    if panel.seen_once:
+    if panel.seen_once and not panel.waves:
         text = (
             f"No unit has more than one value of {named('column', panel.seen_once)}, so the variation within a unit is "
             "unknown. If there is none, copy each unit's value to its other rows first."
@@ -121,6 +124,11 @@ def trend_text(panel: PanelModel, spec: Spec) -> str:
     if not trend.needs_time:
         outer = "" if spec.outer_unit is None else f"{show(spec.outer_unit)} and, within it, for each "
         return f"a partially pooled level for each {outer}{show(spec.unit)}"
+    if panel.waves:
+        return (
+            f"waves in {show(spec.time)}, each with its own mean, its own slopes on the traits of a "
+            f"{show(spec.unit)}, and its own covariances with the other waves"
+        )
     shapes = {
         "smooth": "a smooth path" if trend.by_unit else "smoothed period effects",
         "poly": f"a polynomial of degree {trend.degree}",

@@ -19,6 +19,7 @@ from .smoothers import Basis, loess
 from .spec import Spec
 from .timeline import Clock, Timeline, check_distinct, check_present
 from .trend import Trend
+from .waves import check_waves, with_windows
 
 MAX_PERIODS = 250
 """With more distinct times than this, the smooth trend has no period effects."""
@@ -60,7 +61,7 @@ class PanelModel:
         if (unit is None and time is None) or not columns:
             return None
         check_present(frame, unit, time)
-        clock = Clock.of(frame[time]) if time is not None and _needs_time(spec) else None
+        clock = _clock(frame, spec) if time is not None and _needs_time(spec) else None
         timeline = Timeline.of(frame, unit, time, clock, spec.outer_unit)
         n_periods = int(timeline.period.max()) + 1
         trend = _settle(spec, timeline, clock is not None)
@@ -99,7 +100,9 @@ class PanelModel:
             seen_once=_seen_once(timeline.unit, numbers) if by_unit and unit is not None else (),
             per_outer=per_outer,
         )
-        if model.sampled:
+        if model.waves:
+            check_waves(timeline, time, sum(len(model.places[label]) for label in model.varying))
+        elif model.sampled:
             check_panel(sum(map(len, model.places.values())), degree + 1, model.smooth)
         return model
 
@@ -109,8 +112,18 @@ class PanelModel:
         return self.trend is not None and self.trend.kind == "smooth"
 
     @property
+    def waves(self) -> bool:
+        """Whether each wave has a model of its own."""
+        return self.trend is not None and self.trend.kind == "waves"
+
+    @property
+    def varying(self) -> tuple[Hashable, ...]:
+        """The columns that differ both between a unit's rows and between a period's."""
+        return tuple(label for label in self.places if label not in self.per_unit + self.per_period)
+
+    @property
     def sampled(self) -> bool:
-        """Whether the trend needs the panel sampler. Other trends are predictors in the ordinary model."""
+        """Whether the trend needs a sampler of whole units. Other trends are predictors in the ordinary model."""
         if self.trend is None or self.trend.kind == "loess":
             return False
         return self.smooth or self._by_unit
@@ -122,10 +135,9 @@ class PanelModel:
     @property
     def extras(self) -> list[tuple[str, Hashable, int]]:
         """The predictors that follow the model's own columns: their kind, data column, and model column or term."""
-        sources = {} if self.smooth else {"lag": self.lags, "lead": self.leads}
+        sources = {} if self.smooth or self.waves else {"lag": self.lags, "lead": self.leads}
         if self.trend is not None and self.trend.kind == "loess":
-            constant = self.per_unit + self.per_period
-            sources["loess"] = tuple(label for label in self.places if label not in constant)
+            sources["loess"] = self.varying
         extras: list[tuple[str, Hashable, int]] = []
         for kind, labels in sources.items():
             for label in labels:
@@ -185,7 +197,7 @@ class PanelModel:
 
     def _for_sampler(self, timeline: Timeline) -> Panel:
         lagged: tuple[Hashable, ...] = ()
-        if self.smooth:
+        if self.smooth or self.waves:
             # The sampler is a joint model of the whole series, in which a lead of x is a lag of every other column.
             lagged = tuple(self.places) if self.leads else self.lags
         return Panel(
@@ -196,6 +208,7 @@ class PanelModel:
             paths=self.smooth and self._by_unit,
             period_effects=self.smooth and self.period_effects and bool(timeline.period.any()),
             lagged=np.setdiff1d(self._columns(lagged), self._columns(self.per_unit)),
+            waves=self.waves,
         )
 
     def _trend_groups(self, timeline: Timeline) -> Ints:
@@ -242,11 +255,24 @@ def _needs_time(spec: Spec) -> bool:
     return spec.trend.needs_time if isinstance(spec.trend, Trend) else spec.trend is not None
 
 
+def _wants_waves(spec: Spec) -> bool:
+    if isinstance(spec.trend, Trend):
+        return spec.trend.kind == "waves"
+    return spec.trend == "auto" and spec.choices is not None and spec.choices.waves
+
+
+def _clock(frame: pd.DataFrame, spec: Spec) -> Clock:
+    clock = Clock.of(frame[spec.time], None if spec.unit is None else frame[spec.unit])
+    return with_windows(clock, Timeline.of(frame, spec.unit, spec.time, clock)) if _wants_waves(spec) else clock
+
+
 def _settle(spec: Spec, timeline: Timeline, timed: bool) -> Trend | None:
     """The trend that applies to these rows."""
     trend = spec.trend
     if trend is None:
         return None
+    if _wants_waves(spec):
+        return Trend("waves", by_unit=True)
     # Several rows per period and no unit are repeated cross-sections, which have no series to follow.
     has_series = spec.unit is not None or not timeline.repeated().size
     if not isinstance(trend, Trend):

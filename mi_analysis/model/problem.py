@@ -75,6 +75,8 @@ class Panel:
     period_effects: bool
     lagged: Ints
     """The columns whose value one step earlier predicts all columns."""
+    waves: bool = False
+    """Whether each time is a wave with a model of its own. Then only `unit`, `time` and `lagged` count."""
 
 
 @dataclass

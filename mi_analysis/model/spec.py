@@ -83,6 +83,8 @@ class Spec:
     """The clusters within which the units are nested."""
     group_choices: tuple[Choices | None, ...] = ()
     """Under `by`, what ``method="auto"`` chose for each group that has a model."""
+    added_rows: int = 0
+    """How many of the frame's rows ``complete=True`` added."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, options: Mapping[str, Any]) -> Spec:
@@ -156,7 +158,7 @@ def _read_shifted(frame: pd.DataFrame, options: Mapping[str, Any], name: str) ->
 
 
 def _read_trend(trend: Any, time: Hashable | None, unit: Hashable | None) -> Trend | str | None:
-    if isinstance(trend, str) and trend in ("smooth", "loess"):
+    if isinstance(trend, str) and trend in ("smooth", "waves", "loess"):
         trend = Trend(trend)
     if not isinstance(trend, Trend):
         if trend is None or (isinstance(trend, str) and trend == "auto"):
@@ -164,6 +166,8 @@ def _read_trend(trend: Any, time: Hashable | None, unit: Hashable | None) -> Tre
         raise MIError(f"trend must be 'auto', None or a Trend, such as Trend('poly', 2), not {show(trend)}.")
     if trend.needs_time and time is None:
         raise MIError(f"Trend({trend.kind!r}) needs time=, the column that says when each row was observed.")
+    if trend.kind == "waves" and unit is None:
+        raise MIError("Trend('waves') needs unit=, the column that says which unit each row belongs to.")
     if trend.by_unit and unit is None:
         raise MIError("A trend with by_unit=True needs unit=, the column that says which unit each row belongs to.")
     return trend

@@ -15,6 +15,7 @@ from .._core.errors import MIError
 from .._core.wording import count, show
 from .dtypes import family, to_numbers
 from .frames import is_missing, rows_named
+from .wave_names import WaveNames
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,17 @@ class Clock:
 
     counts: str
     """months, seconds, or nothing for the column's own numbers."""
+    names: WaveNames | None = None
+    windows: tuple[float, ...] = ()
+    """The waves' usual times, if visits are scattered about them."""
 
     @classmethod
-    def of(cls, series: pd.Series) -> Clock:
-        """The clock that suits the column."""
+    def of(cls, series: pd.Series, units: pd.Series | None = None) -> Clock:
+        """The clock that suits the column. The `units`' rows help to put named waves in order."""
         dates = _dates(series)
+        if dates is None and _holds_names(series):
+            unit = np.zeros(len(series), np.intp) if units is None else pd.factorize(units.astype(object))[0]
+            return cls("", WaveNames.of(series, unit))
         if dates is None:
             return cls("seconds" if series.dtype.kind == "m" else "")
         same_day = dates.unique().to_period("M").is_unique and np.ptp(dates.day.to_numpy()) <= 3
@@ -35,12 +42,27 @@ class Clock:
 
     def describe(self, span: float) -> str:
         """A length of time on this clock, in words."""
+        if self.names:
+            return f"{span:g} days" if self.names.in_days else f"{span:g}"
         if self.counts == "seconds":
             return str(pd.Timedelta(seconds=span)).removesuffix(" 00:00:00")
         return count(int(span), "month") if self.counts else f"{span:g}"
 
     def read(self, series: pd.Series) -> Floats:
         """The column's times as numbers."""
+        return self.names.read(series) if self.names else self.snap(self._numbers(series))
+
+    def snap(self, times: Floats) -> Floats:
+        """The usual time of the nearest wave, for a time that is in its window."""
+        if not self.windows:
+            return times
+        centres = np.array(self.windows)
+        gaps = np.diff(centres)
+        nearest = centres[np.searchsorted(centres[:-1] + gaps / 2, times)]
+        is_inside = (centres[0] - gaps[0] / 2 <= times) & (times <= centres[-1] + gaps[-1] / 2)
+        return np.where(is_inside, nearest, times)
+
+    def _numbers(self, series: pd.Series) -> Floats:
         dates = _dates(series)
         if dates is not None:
             if self.counts == "months":
@@ -51,13 +73,19 @@ class Clock:
         if isinstance(series.dtype, pd.CategoricalDtype):
             if series.dtype.ordered and family(pd.Series(series.dtype.categories)) == "nominal":
                 return series.cat.codes.to_numpy(dtype=float)
-            return self.read(series.astype(series.dtype.categories.dtype))
+            return self._numbers(series.astype(series.dtype.categories.dtype))
         if family(series) not in ("number", "moment"):
             raise MIError(
                 f"The time column {show(series.name)} holds {show(series.iloc[0])}, which is not a number, a date or a "
                 "period. Convert it with pd.to_numeric, pd.to_datetime or pd.PeriodIndex, or to an ordered category."
             )
         return to_numbers(series)
+
+
+def _holds_names(series: pd.Series) -> bool:
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return not series.dtype.ordered and family(pd.Series(series.dtype.categories)) == "nominal"
+    return family(series) == "nominal"
 
 
 def _dates(series: pd.Series) -> pd.DatetimeIndex | None:

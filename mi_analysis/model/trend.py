@@ -18,9 +18,11 @@ class Trend:
 
     Parameters
     ----------
-    kind : {"smooth", "poly", "spline", "loess"}
-        ``"smooth"`` gives each unit a random path, whose smoothness is learned from all units. ``"poly"`` is a
-        polynomial in time, ``"spline"`` a cubic spline, and ``"loess"`` a local linear fit to the neighbouring periods.
+    kind : {"smooth", "waves", "poly", "spline", "loess"}
+        ``"smooth"`` gives each unit a random path, whose smoothness is learned from all units. ``"waves"`` is for
+        repeated measures: each wave has its own mean, its own slopes on the units' traits, and its own covariances
+        with the other waves. ``"poly"`` is a polynomial in time, ``"spline"`` a cubic spline, and ``"loess"`` a local
+        linear fit to the neighbouring periods.
     degree : int, optional
         For ``"poly"``, 0 to 3; degree 0 by unit is fixed effects. For ``"spline"``, the number of terms beside the
         constant: up to 3 it is that polynomial, and each further one adds a knot.
@@ -48,9 +50,11 @@ class Trend:
     by_unit: bool | None = None
 
     def __post_init__(self) -> None:
-        check_choice("The trend's kind", self.kind, ("smooth", "poly", "spline", "loess"))
+        check_choice("The trend's kind", self.kind, ("smooth", "waves", "poly", "spline", "loess"))
         if self.by_unit not in (None, True, False):
             raise MIError(f"by_unit must be True or False, not {show(self.by_unit)}. Name the column in unit=.")
+        if self.kind == "waves" and (self.degree is not None or self.by_unit is False):
+            raise MIError("Trend('waves') follows each unit from wave to wave, and takes no options. Leave them out.")
         if self.kind in _MAX_DEGREE:
             most = _MAX_DEGREE[self.kind]
             degree = check_count(f"The degree of Trend({self.kind!r}, degree)", self.degree, 0)

@@ -41,7 +41,7 @@ class PanelEngine(NormalEngine):
         return "The panel sampler, which this trend needs,"
 
     def suits(self, model: Model) -> bool:
-        return model.panel is not None and model.panel.sampled
+        return model.panel is not None and model.panel.sampled and not model.panel.waves
 
     def check(self, dataset: Dataset, given: Set[str]) -> None:
         em = dataset.model.spec.settings.em

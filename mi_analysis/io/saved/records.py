@@ -23,6 +23,7 @@ from ...model.smoothers import Basis
 from ...model.spec import Settings, Spec
 from ...model.timeline import Clock
 from ...model.trend import Trend
+from ...model.wave_names import WaveNames
 
 # To save another dataclass, add a line. The tags and the saved names of the fields are the file format: a class may
 # move or be renamed, may gain fields that have defaults, and may rename a field with `saved_as`.
@@ -55,6 +56,7 @@ RECORDS: dict[str, type] = {
     "Levels": Levels,
     "PanelModel": PanelModel,
     "Clock": Clock,
+    "WaveNames": WaveNames,
     "Basis": Basis,
 }
 
