@@ -37,13 +37,20 @@ def about_omissions(
     omitted = [label for label in known if _is_omitted(model, label)]
     for label in omitted:
         yield _about_column(model, label, omitted)
-    absent = [term for term in _products(model, terms) if len(term) > 1 and term not in model.terms]
+    given = [_within_groups(model, term) for term in model.terms]
+    needed = dict.fromkeys(_within_groups(model, term) for term in _products(model, terms))
+    absent = [term for term in needed if len(term) > 1 and term not in given]
     if absent:
         used = dict.fromkeys([*known, *(label for term in absent for label in term)])
         modelled = [label for label in used if model.by_label[label].width]
         drawn = [label for label in modelled if model.by_label[label].missing] or modelled
         has_factors = all(model.by_label[label].width for term in absent for label in term)
         yield _about_terms(model, absent, has_factors and all(map(is_adaptive, drawn)))
+
+
+def _within_groups(model: Model, term: Term) -> Term:
+    """Under ``by=``, a factor that is fixed in each group multiplies every term of that group's model."""
+    return tuple(label for label in term if label not in model.fixed_by_groups)
 
 
 def derived_products(model: Model, frame: pd.DataFrame, variables: Iterable[Hashable]) -> list[list[str]]:
@@ -76,6 +83,8 @@ def _pair_with_product(table: Floats, product: Floats) -> np.ndarray | None:
 
 def _is_omitted(model: Model, label: Hashable) -> bool:
     """A time or a unit enters the model only through the trend."""
+    if label in model.fixed_by_groups:
+        return False
     kind = model.by_label[label].kind
     trend = model.panel.trend if model.panel else None
     if trend and kind == "time":

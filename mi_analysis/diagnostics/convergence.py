@@ -69,4 +69,6 @@ def _has_flexible_models(imp: MIData) -> bool:
     if model is None:
         return False
     engine = engine_for(model)
-    return any(engine.column_model(model, column.label) == "flexible" for column in model.columns if column.missing)
+    return any(
+        "flexible" in engine.column_model(model, column.label).split() for column in model.columns if column.missing
+    )

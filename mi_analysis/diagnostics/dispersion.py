@@ -16,7 +16,11 @@ from .._core.notes import Note
 from .._core.wording import listing, show
 from ..data.midata import MIData
 from ..engines import engine_for
+from ..imputation.run import Run
+from ..model.groups.group import groups_named
+from ..model.groups.notes import merged
 from ..model.model import Dataset, Model
+from .groups import runs_to_check
 from .subsets import choose_rows, subset
 from .variables import diagnostic_generator, need_model
 
@@ -69,7 +73,8 @@ def disperse(imp: MIData, chains: int = 5, dims: int = 1, *, seed: int | None = 
 
     A chain's place is its means, its covariances, and each column's regression on the others. The run's transforms,
     priors and ridge apply. The check is of the normal model, so it leaves out a smooth or by-unit trend, and the
-    bends and interactions of the default's flexible models. Large data are sampled.
+    bends and interactions of the default's flexible models. Large data are sampled. Under ``by=`` each
+    group is checked, and the chart shows the first that has a problem.
 
     Parameters
     ----------
@@ -98,15 +103,38 @@ def disperse(imp: MIData, chains: int = 5, dims: int = 1, *, seed: int | None = 
     >>> mi.disperse(imp)
     All chains end at the same maximum.
     """
-    from ..engines.normal.paths import follow  # It loads numba.
-
     model = need_model(imp, "disperse")
     chains = check_count("chains", chains, 2)
     if chains > _MOST_CHAINS or isinstance(dims, bool) or dims not in (1, 2):
         raise MIError(f"disperse() takes 2 to {_MOST_CHAINS} chains and dims=1 or 2, not {chains} and {show(dims)}.")
     _check_likelihood(model)
-    frame = imp.contents.original
     rng = diagnostic_generator(imp, seed, _STREAM)
+    if model.groups:
+        return _disperse_groups(imp, chains, dims, rng)
+    return _disperse(Dataset(imp.contents.original, model), chains, dims, rng)
+
+
+def _disperse_groups(imp: MIData, chains: int, dims: int, rng: np.random.Generator) -> Dispersion:
+    """The problems of all groups, and the paths of the first that has any or else of the first of all."""
+    run = imp.contents.source
+    assert isinstance(run, Run)
+    found = {}
+    for place, own in runs_to_check(run).items():
+        name = run.model.groups[place].name
+        if own.model.p:
+            found[name] = _disperse(own.dataset, chains, dims, rng, f"In {groups_named([name])}.")
+    if not found:
+        raise MIError("No column varies within a group, so there is no likelihood to explore.")
+    shown = max(found.values(), key=lambda each: len(each.problems))
+    problems = merged({name: each.problems for name, each in found.items()}, len(run.model.groups))
+    return Dispersion(shown.data, lambda: shown.chart, max(each.modes for each in found.values()), problems)
+
+
+def _disperse(dataset: Dataset, chains: int, dims: int, rng: np.random.Generator, caption: str = "") -> Dispersion:
+    from ..engines.normal.paths import follow  # It loads numba.
+
+    frame = dataset.frame
+    model = dataset.model
     rows = choose_rows(frame, model, max(_MOST_VALUES // model.p, 20 * model.p), rng)
     paths = follow(Dataset(*subset(frame, model, rows)), chains, rng)
     ends = np.array([path.places[-1] for path in paths])
@@ -115,6 +143,8 @@ def disperse(imp: MIData, chains: int = 5, dims: int = 1, *, seed: int | None = 
     data = _project(paths, ends, modes)
 
     captions: list[str] = [*problems] or [f"All {chains} chains end at the same maximum."]
+    if caption:
+        captions.append(caption)
     if len(rows) < len(frame):
         captions.append(f"On a sample of {len(rows):,} rows.")
     if model.panel and model.panel.sampled:

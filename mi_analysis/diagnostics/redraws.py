@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -15,12 +16,14 @@ from .._core.errors import collect_warnings
 from .._core.threads import one_blas_thread
 from ..data.chain import Chain
 from ..data.midata import MIData
+from ..engines.parameters import NO_PARAMETERS
 from ..imputation.run import Run
 from ..model.encoding import Encoding
 from ..model.frames import is_missing
 from ..model.model import Dataset, Model
 from ..model.problem import Draw
 from ..model.rules import Dependencies, censoring
+from .groups import redraw_groups
 from .subsets import choose_rows, subset
 from .variables import Variable
 
@@ -40,10 +43,12 @@ def redraw(imp: MIData, variable: Variable, fewest: int, rng: np.random.Generato
     run = imp.contents.source
     assert isinstance(run, Run)
     with one_blas_thread(), collect_warnings():
-        redrawn = None
-        if run.engine.keeps_parameters and not run.model.links_rows:
-            redrawn = _from_fitted(imp, run, variable, fewest, rng)
-        rows, draws = redrawn or _from_refits(run, imp.chains[0], variable, fewest, rng)
+        from_one_model = partial(_from_model, fewest=fewest, rng=rng)
+        if run.model.groups:
+            observed = checkable(run.frame, run.model, variable.label)
+            rows, draws = redraw_groups(run, imp.chains, variable, observed, from_one_model, rng)
+        else:
+            rows, draws = from_one_model(run, imp.chains, variable)
     mostly_drawn = (~np.isnan(draws)).mean(axis=0) > 0.5  # A gate may close a hidden cell.
     rows = rows[mostly_drawn]
     draws = draws[:, mostly_drawn]
@@ -67,11 +72,20 @@ def checkable(frame: pd.DataFrame, model: Model, label: Hashable) -> Bools:
     return observed
 
 
+def _from_model(
+    run: Run, chains: Sequence[Chain], variable: Variable, fewest: int, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    redrawn = None
+    was_run = chains[0].parameters is not NO_PARAMETERS  # A group with nothing to impute has no parameters.
+    if run.engine.keeps_parameters and was_run and not run.model.links_rows:
+        redrawn = _from_fitted(run, chains[:_MOST_CHAINS], variable, fewest, rng)
+    return redrawn or _from_refits(run, chains[0], variable, fewest, rng)
+
+
 def _from_fitted(
-    imp: MIData, run: Run, variable: Variable, fewest: int, rng: np.random.Generator
+    run: Run, chains: Sequence[Chain], variable: Variable, fewest: int, rng: np.random.Generator
 ) -> tuple[Ints, Floats] | None:
     """With the imputations' own parameters. None if they hold no model of this column."""
-    chains = imp.chains[:_MOST_CHAINS]
     observed = np.flatnonzero(~is_missing(variable.series))
     cells = min(observed.size, _MOST_CELLS // (1 + run.model.p // 60))
     rows = np.sort(rng.choice(observed, cells, replace=False))

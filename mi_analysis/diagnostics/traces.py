@@ -52,7 +52,7 @@ def trace_plot(imp: MIData, quantities: Any = None) -> Figure:
     parts = []
     for name in names:
         for i, history in enumerate(histories):
-            trace = _thinned(history[name], points)
+            trace = _thinned(history[name].dropna(), points)
             columns = {"quantity": name, "imputation": i, "iteration": trace.index, "value": trace.array}
             parts.append(pd.DataFrame(columns))
     data = pd.concat(parts, ignore_index=True)

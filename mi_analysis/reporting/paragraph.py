@@ -105,9 +105,10 @@ def _about_choices(model: Model, frame: pd.DataFrame) -> Iterator[str]:
         return
     if choices.identifiers:
         yield f"We left out {joined(choices.identifiers)}, which only served to identify the rows."
-    if scaled := [label for label, role in choices.roles.items() if role not in ("id", "ordinal")]:
+    roles = [item for each in (choices, *model.spec.group_choices) if each for item in each.roles.items()]
+    if scaled := dict.fromkeys(label for label, role in roles if role not in ("id", "ordinal")):
         yield f"The software chose the scale of {joined(scaled)} from the observed values."
-    if ordered := [label for label, role in choices.roles.items() if role == "ordinal"]:
+    if ordered := dict.fromkeys(label for label, role in roles if role == "ordinal"):
         yield f"From the observed values, the software chose to treat {joined(ordered)} as ordered categories."
     by_values: dict[str, list[Hashable]] = {}
     for label, shape in kept_shapes(model).items():
@@ -137,8 +138,10 @@ def _about_relations(spec: Spec) -> Iterator[str]:
 def _about_extra_terms(model: Model) -> Iterator[str]:
     spec = model.spec
     parts = []
-    if model.panel and model.panel.trend:
-        parts.append(trend_text(model.panel, spec).replace("'", ""))
+    fitted = [group.model for group in model.groups if group.model and group.is_drawn] or [model]
+    trends = [trend_text(each.panel, each.spec) if each.panel and each.panel.trend else "no trend" for each in fitted]
+    if set(trends) != {"no trend"}:
+        parts.append(" or, in other groups, ".join(dict.fromkeys(trends)).replace("'", ""))
     if spec.lags:
         parts.append(f"lags of {joined(spec.lags)}")
     if spec.leads:
