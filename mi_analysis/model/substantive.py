@@ -77,13 +77,15 @@ class Substantive:
         """
         is_faulty = np.zeros(rows.size, bool)
         for term in self._reading(changed):
-            matrix = term.formula.terms[term.term].evaluate(read, rows)[:, term.kept]
-            matrix = (matrix - term.centre) / term.scale
-            if (lacking := lacks_value(matrix)).any():
-                matrix[lacking] = 0.0
+            matrix = term.formula.terms[term.term].evaluate(read, rows).take(term.kept, axis=1)
+            matrix -= term.centre
+            matrix /= term.scale
+            if not np.abs(matrix).max(initial=0) < _FARTHEST:
+                lacking = lacks_value(matrix)
+                matrix = np.where(lacking[:, None], 0.0, matrix.clip(-_FARTHEST, _FARTHEST))
                 sources = [read(label) for label in term.labels if label in term.formula.reference.numbers]
                 is_faulty |= lacking & ~np.isnan(sources).any(axis=0)
-            x[:, term.columns] = matrix.clip(-_FARTHEST, _FARTHEST)
+            x[:, term.columns[0] : term.columns[-1] + 1] = matrix
         return is_faulty
 
     def _reading(self, labels: Collection[Hashable] | None) -> list[Placed]:

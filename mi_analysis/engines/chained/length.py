@@ -20,6 +20,9 @@ _SLOW_AFTER = 10
 _MOST_AFTER = 20
 _MOST_BURN_IN = 8
 _REMEMBERED = 0.2  # The share of the burn-in's last state that a chain may keep. Its square is lost from variances.
+_REMEMBERED_IF_WEIGHED = 0.08  # Less, since the start is that of a model without the outcome's terms.
+_FURTHER_IF_WEIGHED = 2
+_UNEVENNESS = 1.5  # Holes that are not completely at random take more than their share of the information.
 _STUCK = 0.6  # With a slower rate than this, a row's missing cells would hold each other at that state.
 
 
@@ -49,17 +52,28 @@ class Length:
             chosen = options.sweeps or sweeps
             return cls(chosen, chosen >= enough)
 
-        is_slow |= any(system.variables[label].unknown.any() for label in system.weighed)
         is_slow |= any(variable.noisy is not None for variable in system.variables.values())
         continues = start.rate_within_rows() < _STUCK
+        weighed_rate = _rate_if_weighed(system)
         if all(model.shares_burn_in for model in models):
             fewest = _SLOW_AFTER if is_slow else _FEWEST_AFTER if continues else 2 * _FEWEST_AFTER
             # A regression learns only from its column's observed rows, so of two columns' holes just one slows it.
             needed = _sweeps_to_leave(_REMEMBERED, 1 - math.sqrt(max(1 - start.diagnosis.rate, 0.0)))
+            if weighed_rate:
+                needed = max(needed, _sweeps_to_leave(_REMEMBERED_IF_WEIGHED, weighed_rate))
+                fewest = fewest if continues else _SLOW_AFTER
             sweeps = max(fewest, math.ceil(min(needed, _MOST_AFTER)))
             enough = 0.7 * needed
         chosen = options.sweeps or sweeps
-        return cls(chosen, chosen >= enough, min(sweeps, _MOST_BURN_IN), continues)
+        burn_in = sweeps + (_FURTHER_IF_WEIGHED if weighed_rate else 0)
+        return cls(chosen, chosen >= enough, min(burn_in, _MOST_BURN_IN), continues)
+
+
+def _rate_if_weighed(system: System) -> float:
+    """A weighed variable's models learn from its imputed cells too, and so follow them as slowly as EM would."""
+    variables = [system.variables[label] for label in system.weighed]
+    shares = [each.unknown[system.fitted].mean() for each in variables if each.model]
+    return 1 - (1 - float(max(shares, default=0.0))) ** _UNEVENNESS
 
 
 def _sweeps_to_leave(share: float, rate: float) -> float:

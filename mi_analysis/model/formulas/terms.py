@@ -126,6 +126,8 @@ class Formula:
         label, *others = factor.labels
         if not others and label in reference.levels:
             return _by_level(label, reference, matrix)
+        if factor.code == label and reference.frame[label].dtype.kind == "f" and matrix.shape[1] == 1:
+            return lambda read, rows: read(label)[:, None]
         for as_series in (False, True):
             live = _Live(factor, reference, as_series, self._explained)
             if live.gives(matrix):

@@ -121,7 +121,7 @@ class BinnedPlan:
         odds, strata = self._odds(sample, memory, rng)
         variable = sample.variable
         bins = np.tile(np.flatnonzero(strata.counts), _SETS if current is None else 1)
-        candidates = strata.donate(bins[:, None].repeat(sample.wanted.size, axis=1), rng)
+        candidates = strata.offer(bins, sample.wanted.size, rng)
         tails = [(line, tail) for tail in strata.tails(variable) for line in np.flatnonzero(bins == tail.code)]
         for line, tail in tails:
             values = variable.shape.snap(tail.offer(sample.wanted.size, rng))

@@ -12,6 +12,7 @@ from .. import matching, mixture
 from ..clusters.density import MixedDensity
 from ..clusters.mixed import MixedDraw, draw_mixed
 from ..regression import LEAST_DF, Effects
+from .errors import Errors
 from .evidence import Selection, inverse
 from .features import Features
 from .plans import Density, Memory, Offer, Sample
@@ -133,13 +134,15 @@ class ResidualPlan:
         return values
 
     def density(self, sample: Sample, memory: Memory, rng: np.random.Generator) -> Density:
-        """With normal residuals."""
+        """With random effects, the errors are taken to be normal."""
         fit = self.fit(sample, memory, rng)
         if sample.effects and fit.mixed:
             return MixedDensity(sample, self._with_slopes(sample.effects), self.scale, fit.mixed, rng)
+        known = self.selection.features.of(sample.design, sample.rows)
+        errors = Errors.of(known, fit.fitted, fit.residuals, fit.inflation, rng)
 
         def log_density(x: Floats, rows: Ints, values: Floats) -> Floats:
-            residuals = self.scale.forward(values) - fit.slopes @ self.selection.features.of(x, np.arange(len(x)))
-            return -0.5 * np.square(residuals / fit.sd)
+            features = self.selection.features.of(x, np.arange(len(x)))
+            return errors.log_density(features, fit.slopes @ features, self.scale.forward(values))
 
         return log_density

@@ -36,6 +36,13 @@ class Strata:
         points = self.counts.cumsum()[bins] - self.counts[bins] * rng.uniform(1e-7, 1 - 1e-7, bins.shape)
         return self.values[order[self.weights[order].cumsum()[:-1].searchsorted(points)]]
 
+    def offer(self, bins: Ints, size: int, rng: np.random.Generator) -> Floats:
+        """bins x size donors' values, with equal chances within a bin. That takes no search, and so is quicker."""
+        is_donor = self.weights > 0
+        sizes = np.bincount(self.codes[is_donor], minlength=self.n_bins)
+        offsets = (rng.random((bins.size, size)) * sizes[bins, None]).astype(np.intp)
+        return np.sort(self.values[is_donor])[(sizes.cumsum() - sizes)[bins, None] + offsets]
+
     def tails(self, variable: Variable) -> list[Tail]:
         """Of the two end bins, where the column could go on beyond them."""
         if variable.coding.amount is None or variable.shape.is_scale or self.n_bins < 3:
