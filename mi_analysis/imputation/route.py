@@ -77,7 +77,7 @@ def _misfit(model: Model, numbers: Mapping[Hashable, Floats], drawn: list[Column
     from ..engines.auto.normality import find_misfit  # It loads numba.
 
     rows = _rows_to_test(model, numbers, n_rows)
-    values = np.vstack([_coded(column, numbers[column.label][rows]) for column in model.columns if column.width])
+    values = np.vstack([coded(column, numbers[column.label][rows]) for column in model.columns if column.width])
     values = np.ascontiguousarray(values)
     targets = np.array([j for column in drawn for j in model.places(column)])
     owners = model.owners()[: model.n_plain]
@@ -106,7 +106,7 @@ def _rows_to_test(model: Model, numbers: Mapping[Hashable, Floats], n_rows: int)
     return parts[0] if len(parts) == 1 else rng.permutation(np.unique(np.concatenate(parts)))
 
 
-def _coded(column: Column, numbers: Floats) -> Floats:
+def coded(column: Column, numbers: Floats) -> Floats:
     """Its model columns x rows, NaN where missing."""
     lines: list[Floats] = []
     codes = numbers

@@ -15,6 +15,8 @@ from .trend import Trend
 
 LEVELS = Trend("poly", 0, by_unit=True)
 """The trend of clusters, whose rows have no order."""
+MOST_SLOPE_COLUMNS = 3
+"""A nominal column with more dummies is not given random slopes unasked."""
 
 
 def read_units(frame: pd.DataFrame, options: Mapping[str, Any]) -> tuple[Hashable | None, Hashable | None]:
