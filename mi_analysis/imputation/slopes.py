@@ -11,7 +11,9 @@ import pandas as pd
 
 from .._core.arrays import Floats, Ints
 from ..engines.auto.options import Auto
+from ..model.analysis import Analysis, left_columns
 from ..model.columns import Column
+from ..model.formulas.names import columns_in
 from ..model.model import Model
 from ..model.scores import Scores
 from ..model.timeline import Timeline
@@ -29,8 +31,8 @@ _MOST_TESTS = _EFFORT // _FEWEST_ROWS
 
 
 class _Found(NamedTuple):
-    is_binary: bool
-    """Whether the outcome is. Where the other column can serve instead, it gets the quicker, linear model."""
+    is_category: bool
+    """Whether the outcome is. An amount serves better, since its density can weigh the other column's draws."""
     weakness: float
     outcome: Hashable
     predictor: Hashable
@@ -42,7 +44,7 @@ def find_slopes(
     """Pairs of an outcome and a predictor. No outcome predicts an earlier one, so their models make a joint one."""
     spec = model.spec
     panel = model.panel
-    if panel is None or panel.trend != LEVELS or spec.lags or spec.leads or spec.analysis is not None:
+    if panel is None or panel.trend != LEVELS or spec.lags or spec.leads:
         return ()
     if options.flexible is False or not spec.settings.calibrated:
         return ()
@@ -53,16 +55,30 @@ def find_slopes(
     lines = {column.label: _lines(column, numbers[column.label][rows]) for column in columns}
     unit = timeline.unit[rows]
     by_row = [column for column in columns if column.label not in panel.per_unit]
-    searches = [_Search(by_row, by_row, lines, unit, unit)]
+    outcomes, given = _given_by_analysis(frame, spec.analysis, by_row)
+    searches = [_Search(outcomes, by_row, lines, unit, unit)]
     if timeline.outer is not None:
         outer = timeline.outer[rows]
-        searches.append(_Search(by_row, by_row, lines, unit, outer))
+        searches.append(_Search(outcomes, by_row, lines, unit, outer))
         by_unit = [column for column in columns if column.label in panel.per_unit]
         outer = outer[np.unique(unit, return_index=True)[1]]
         means = {label: pd.DataFrame(each.T).groupby(unit).mean().to_numpy().T for label, each in lines.items()}
-        searches.append(_Search(by_row, by_unit, means, outer, outer))
+        searches.append(_Search(outcomes, by_unit, means, outer, outer))
     level = _LEVEL / max(sum(search.n_tests for search in searches), 1)
-    return _chosen(sorted((each for search in searches for each in search.run(level)), key=lambda each: each[:2]))
+    found = [each for search in searches for each in search.run(level) if each.predictor not in given]
+    return _chosen(sorted(found, key=lambda each: each[:2]))
+
+
+def _given_by_analysis(
+    frame: pd.DataFrame, analysis: Analysis | None, columns: list[Column]
+) -> tuple[list[Column], tuple[Hashable, ...]]:
+    """Those of the columns that may be outcomes, and the predictors whose slopes are random already."""
+    if analysis is None:
+        return columns, ()
+    labels = frame.columns.tolist()
+    left = left_columns(analysis, labels)
+    outcomes = [column for column in columns if (column.label,) == left and column.amount and analysis.family == "ols"]
+    return outcomes, columns_in(analysis.re_formula or "1", labels)
 
 
 def _rows_to_test(timeline: Timeline, width: int) -> Ints:
@@ -124,7 +140,7 @@ class _Search:
                 for x in self.lines[predictor.label]:
                     test = heterogeneity(errors, x, self.unit, self.cluster, steepness)
                     if test.p_value < level and test.share > _LEAST_SHARE:
-                        yield _Found(outcome.kind == "binary", -test.clearness, outcome.label, predictor.label)
+                        yield _Found(not outcome.amount, -test.clearness, outcome.label, predictor.label)
 
     def _candidates(self, errors: Floats, outcome: Column, within: Mapping[Hashable, Floats]) -> list[Column]:
         """Of a wide table, the predictors that do best in a rough test."""
@@ -143,7 +159,7 @@ class _Search:
 
 
 def _chosen(found: list[_Found]) -> tuple[tuple[Hashable, Hashable], ...]:
-    """A slope that differs shows in both directions, and more clearly in the true one. `found` has the clearest first."""
+    """A slope that differs shows in both directions, and more clearly in the true one. The clearest comes first."""
     predictors: dict[Hashable, list[Hashable]] = {}
     for _, _, outcome, predictor in found:
         order = list(dict.fromkeys([*predictors, outcome]))

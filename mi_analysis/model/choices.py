@@ -25,8 +25,8 @@ class Choices:
     """The columns that were left out as identifiers, each with a clause on why."""
     relations: tuple[Relation, ...] = ()
     """Those that were found in the complete rows, and that bind the imputations."""
-    slopes: tuple[tuple[Hashable, Hashable, Hashable], ...] = ()
-    """Each has an outcome, a predictor, and the column of the clusters between which that slope clearly differs."""
+    slopes: tuple[tuple[Hashable, Hashable], ...] = ()
+    """Pairs of an outcome and a predictor whose slope clearly differs between the clusters."""
     waves: bool = False
     """Whether ``trend="auto"`` is ``Trend("waves")``."""
     trend_reason: str = ""

@@ -232,6 +232,8 @@ class System:
     """The constraints."""
     outer: Ints | None = None
     """Each row's outer cluster, if the clusters are nested."""
+    sloped: Mapping[Hashable, frozenset[Hashable]] = field(default_factory=dict)
+    """The amounts in which the data showed random slopes, with their predictors. Each is modelled given the earlier."""
     substantive: Substantive | None = None
     """The user's analysis."""
 
@@ -240,19 +242,30 @@ class System:
         return self.fitted.size
 
     @cached_property
-    def weighed(self) -> set[Hashable]:
-        """The variables whose candidates are weighed by the densities of outcomes."""
+    def named(self) -> set[Hashable]:
+        """The factors of the user's terms, and the covariates of the analysis."""
         if self.substantive is None:
             return self.factors
         return self.factors.union(self.substantive.covariates).difference(self.substantive.left)
 
     @cached_property
+    def weighed(self) -> set[Hashable]:
+        """The variables whose candidates are weighed by the densities of outcomes.
+
+        Random slopes that a regression knows nothing of are noise in its predictor, which weakens its own slope. So
+        without an analysis to say which columns matter, all are weighed.
+        """
+        if self.substantive is not None or not self.sloped:
+            return self.named.union(*self.sloped.values())
+        return self.named | set(self.variables) - {list(self.sloped)[-1]}
+
+    @cached_property
     def drawn_last(self) -> Hashable | None:
-        """The analysis's outcome, if it can be drawn straight after the weighed variables, which end the sweep."""
-        substantive = self.substantive
-        if substantive is None or substantive.status is not None or self.blocks:
+        """The one outcome, if it can be drawn straight after the weighed variables, which end the sweep."""
+        labels = list(self.sloped if self.substantive is None else self.substantive.left)
+        if len(labels) != 1 or self.blocks or (self.substantive is None and self.factors):
             return None
-        outcome = self.variables[substantive.outcome]
+        outcome = self.variables[labels[0]]
         return None if outcome.dependents or outcome.group is not None else outcome.label
 
     @cached_property

@@ -23,10 +23,10 @@ def by_row(table: Table, variable: Variable, fit: Bools, predictors: Ints, wante
     levels = [(system.unit, variable.random_slopes)]
     if system.outer is not None:
         levels.append((system.outer, variable.outer_slopes))
-    return _in_clusters(regression, system, levels)
+    return _in_clusters(regression, _worth_a_mean(system, variable, predictors), levels)
 
 
-def by_group(table: Table, variable: Variable, fit: Bools, wanted: Ints) -> tuple[Regression, Floats]:
+def by_group(table: Table, variable: Variable, fit: Bools, predictors: Ints, wanted: Ints) -> tuple[Regression, Floats]:
     """A row for each of the variable's groups, with its means. Beside it, each group's value."""
     group = variable.group
     assert group is not None
@@ -35,24 +35,25 @@ def by_group(table: Table, variable: Variable, fit: Bools, wanted: Ints) -> tupl
     values[group] = table.drawn[variable.label]
     known = np.bincount(group, fit) > 0
     x[np.ix_(known, variable.coding.columns)] = variable.coding.encode(values[known])
-    regression = Regression(x, known, x[known].T @ x[known], variable.predictors, wanted)
+    regression = Regression(x, known, x[known].T @ x[known], predictors, wanted)
     system = table.system
     if system.outer is None or np.array_equal(group, system.outer):
         return regression, values
     outer = np.empty(values.size, np.intp)
     outer[group] = system.outer
-    return _in_clusters(regression, system, [(outer, variable.outer_slopes)]), values
+    return _in_clusters(
+        regression, _worth_a_mean(system, variable, predictors), [(outer, variable.outer_slopes)]
+    ), values
 
 
-def _in_clusters(regression: Regression, system: System, levels: list[tuple[Ints, Ints]]) -> Regression:
+def _in_clusters(regression: Regression, averaged: Ints, levels: list[tuple[Ints, Ints]]) -> Regression:
     """With random effects. Each level has each row's cluster, and the columns with random slopes.
 
-    A predictor may act differently between clusters than within them, so its cluster means are predictors too.
+    A predictor may act differently between clusters than within them, so the `averaged` ones' means enter too.
     """
     x = regression.x
     width = x.shape[1] - 1
     predictors = regression.candidates
-    averaged = _worth_a_mean(system, predictors)
     blocks: list[Floats] = []
     effects = []
     varying = x[:, averaged]
@@ -73,11 +74,15 @@ def _in_clusters(regression: Regression, system: System, levels: list[tuple[Ints
     return replace(regression, x=wide, multiply=lambda rows: wide[rows].T @ wide[rows], candidates=candidates)
 
 
-def _worth_a_mean(system: System, predictors: Ints) -> Ints:
-    """All but normal scores that are nearly their variables' own values."""
-    codings = [variable.coding for variable in system.variables.values()]
-    alike = {int(coding.columns[-1]) for coding in codings if coding.scores and coding.scores.is_nearly_linear}
-    return np.array([column for column in predictors.tolist() if column not in alike], np.intp)
+def _worth_a_mean(system: System, variable: Variable, predictors: Ints) -> Ints:
+    """All but copies: normal scores that are nearly their values, and codings that a term of the analysis replaces."""
+    codings = [each.coding for each in system.variables.values()]
+    copies = {int(coding.columns[-1]) for coding in codings if coding.scores and coding.scores.is_nearly_linear}
+    if system.substantive is not None and variable.label == system.substantive.outcome:
+        terms = [term for term in system.substantive.terms if len(term.labels) == 1 and term.columns[0] in predictors]
+        for label in system.variables.keys() & {term.labels[0] for term in terms}:
+            copies.update(system.variables[label].coding.columns.tolist())
+    return np.array([column for column in predictors.tolist() if column not in copies], np.intp)
 
 
 def _means(x: Floats, group: Ints) -> Floats:

@@ -14,12 +14,14 @@ from ..._core.notes import Note
 from ..._core.progress import Checkpoint, never
 from ..._core.randomness import SHARED, generator
 from ..._core.wording import count, joined, show
+from ...model.cluster_notes import clusters_sentence
 from ...model.encoding import ChainedEncoding, Encoding
 from ...model.encoding.cell_beliefs import check_beliefs
 from ...model.model import Dataset, Model
 from ...model.problem import Draw
 from ...model.spec import ROLE_OPTIONS, Settings
 from ...model.system import System
+from ...model.units import LEVELS
 from ..base import Description, Engine, Imputer, NewRows, register_engine
 from ..parameters import ChainReport, Record
 from ..refusals import refusal, trend_option
@@ -79,10 +81,10 @@ class ChainedEngine(Engine):
         return ChainedImputer(problem, settings, rng, checkpoint)
 
     def new_rows(self, fitted: Dataset, new: Dataset) -> NewRows:
-        if new.model.links_rows:
+        if new.model.links_rows and not _has_clusters(new.model):
             raise MIError(
-                "impute_new() is not available for method='chained' with unit= or a trend. Impute the old and new "
-                "rows together, or use method='emb'."
+                "impute_new() is not available for chained equations with a trend in time, or with unit= and "
+                "trend=None. Impute the old and new rows together, or use method='emb'."
             )
         return _NewRows(self, self.encode(new, fitted))
 
@@ -125,7 +127,13 @@ class ChainedEngine(Engine):
         if by_title:
             uses = "; ".join(f"{title} for {joined(labels)}" for title, labels in by_title.items())
             details.append(f"Each chain took {count(n_sweeps(chains[0]), 'sweep')}, with these models: {uses}.")
+        if _has_clusters(model):
+            details.append(clusters_sentence(model))
         return Description("chained equations, with one chain for each imputation", details)
+
+
+def _has_clusters(model: Model) -> bool:
+    return model.panel is not None and model.panel.trend == LEVELS
 
 
 def _options(model: Model) -> Chained:
@@ -159,5 +167,8 @@ class _NewRows(NewRows):
 
     def notes(self) -> Iterator[Note]:
         yield from super().notes()
+        if _has_clusters(self.encoding.model):
+            text = "A cluster's effects show only in its own rows, so the regressions learned from the new rows too."
+            yield Note("new-rows-in-clusters", text, columns=[self.encoding.spec.unit])
         yield from notes.about_conflicts(self.encoding, self._imputer.diagnosis)
         yield from self._encoding.audit.warnings()

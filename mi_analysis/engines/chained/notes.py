@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._core.notes import Note, Remedy
 from ..._core.wording import count, listing, named, show
+from ...model.cluster_notes import about_clusters
 from ...model.encoding import ChainedEncoding, Encoding
 from ...model.encoding.arrangement import as_observed
 from ...model.model import Model
@@ -103,12 +104,9 @@ def about_models(encoding: Encoding) -> Iterator[Note]:
         text = "The ridge is on the linear and 'pmm' regressions. Logits have a weak prior of their own."
         yield Note("ridge-scope", text)
     if system.unit is not None:
-        text = (
-            "The regressions have random intercepts and, given 3 units for each predictor, the predictors' unit means."
-        )
-        yield Note("random-intercepts", text, columns=[encoding.spec.unit])
+        yield from about_clusters(encoding.dataset)
     factors = dict.fromkeys(label for term in encoding.model.terms for label in term)
-    following = [label for label, model in models.items() if model.follows_terms and system.unit is None]
+    following = [label for label, model in models.items() if model.follows_terms]
     if incomplete := [label for label in factors if system.variables[label].unknown.any() and label not in following]:
         text = (
             f"Chained equations impute {named('column', incomplete)} without regard to the product terms, whose "

@@ -68,7 +68,7 @@ class Visit:
             wanted = np.unique(variable.group[rows])
             rows = np.flatnonzero(np.isin(variable.group, wanted))
             owner = np.searchsorted(wanted, variable.group[rows])
-            regression, values = by_group(table, variable, fit, wanted)
+            regression, values = by_group(table, variable, fit, variable.predictors, wanted)
             drawn = _draw(self.step, regression, values, self.knowledge(rows, owner), copies)
         chosen = self.evidence.pick(fit, rows, owner, drawn) if self.evidence else drawn[0]
         table.put(self.label, rows, chosen[owner])

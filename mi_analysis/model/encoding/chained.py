@@ -25,12 +25,14 @@ from ..rules import Dependencies, censoring
 from ..scores import Scores
 from ..shapes.shape import Shape
 from ..system import Coding, ModelTraits, System, Variable
+from ..timeline import Timeline, check_present
 from ..transforms import TRANSFORMS
 from . import arrangement
 from .base import Encoding, Reader, Target
 from .cell_beliefs import with_beliefs
 from .chained_analysis import AnalysisEncoder
 from .chained_blocks import with_blocks
+from .chained_slopes import with_slopes
 
 _MOST_TRACED = 10
 
@@ -71,17 +73,20 @@ class ChainedEncoding(Encoding):
 
         used = [column for column in model.columns if column.kind not in CARRIED or column.label in self._read_by]
         check_new_rows(dataset.frame, [column.label for column in used])
-        timeline = model.panel.timeline(dataset.frame, self.spec) if model.panel and model.links_rows else None
+        timeline = self._timeline()
         variables = {column.label: self._variable(column, models.get(column.label)) for column in used}
         variables = with_beliefs(variables, self._parts)
         analysis = self.spec.analysis
         encoder = analysis and AnalysisEncoder(analysis, self._parts, variables, self._levels, self._owners)
         is_fitted = np.arange(self.first_row + len(dataset.frame)) < self._n_fitted
+        if timeline is not None:  # A cluster's effects show only in its own rows, so new rows must count too.
+            is_fitted[:] = True
         self.problem = arrangement.arrange(
             model, variables, self._dependencies, predictors, self._owners, timeline, is_fitted
         )
         if encoder:
             self.problem = encoder.add_to(self.problem)
+        self.problem = with_slopes(self.problem, model, encoder.random_columns if encoder else np.empty(0, np.intp))
         if reading.constraints:
             whole = {label for label in reading.read_by if self._readers[-1].series(label).dtype.kind in "iu"}
             self.problem = with_blocks(self.problem, reading.constraints, whole)
@@ -90,6 +95,20 @@ class ChainedEncoding(Encoding):
         for label in self._readers[-1].positions:
             if label in variables and model.by_label[label].kind not in CARRIED:
                 self._add_target(model.by_label[label])
+
+    def _timeline(self) -> Timeline | None:
+        """Of the fitted rows and any new ones, if the model links rows."""
+        spec = self.spec
+        panel = self.model.panel
+        if panel is None or not panel.links_rows:
+            return None
+        if len(self._parts) == 1:
+            return panel.timeline(self.dataset.frame, spec)
+        keys = [label for label in (spec.outer_unit, spec.unit) if label is not None]
+        check_new_rows(self.dataset.frame, keys)
+        for label in keys:
+            check_present(self.dataset.frame, label, None)
+        return panel.timeline(pd.concat([part.frame[keys].astype(object) for part in self._parts]), spec)
 
     def _variable(self, column: Column, column_model: ModelTraits | None) -> Variable:
         label = column.label

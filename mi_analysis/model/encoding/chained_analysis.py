@@ -20,6 +20,7 @@ from ..system import System, Variable
 from .analysis_outcome import read_events, read_outcome, read_response
 
 _ALIASED = 1e-9  # The share of a column's variance that the earlier ones must leave.
+_MOST_RANDOM_SLOPES = 12
 _LIKE_THE_SCORES = 0.95  # A squared correlation.
 
 
@@ -42,8 +43,11 @@ class AnalysisEncoder:
         self.n_fitted = len(parts[0].frame)
         self.reference = self._reference(levels)
         self._basis = np.empty((self.n_fitted, 0))
+        self._standardised: dict[int, Floats] = {}
         self.formula = self._formula(analysis.formula)
         self.terms = tuple(self.place(self.formula))
+        self.random_columns = self._place_random(analysis.re_formula or "1")
+        """Those of the design on which the groups have slopes of their own."""
         self.outcome = read_outcome(analysis, parts[0].model, variables, self.terms)
         self.response = read_response(analysis, parts[0], variables[self.outcome], self.formula)
         self.events = read_events(analysis, parts[0], variables, levels)
@@ -85,6 +89,11 @@ class AnalysisEncoder:
 
     def place(self, formula: Formula) -> Iterator[Placed]:
         """The formula's terms, without the columns that follow from those which were placed before."""
+        for number, matrix, kept in self._independent(formula):
+            yield self._placed(formula, number, matrix, kept)
+
+    def _independent(self, formula: Formula) -> Iterator[tuple[int, Floats, Ints]]:
+        """Each term's number, its values in the fitted rows, and those of its columns that add to the basis."""
         rows = np.arange(len(self.reference.frame))
         for number, term in enumerate(formula.terms):
             matrix = term.evaluate(self.reference.numbers.__getitem__, rows)
@@ -94,10 +103,43 @@ class AnalysisEncoder:
             matrix = np.where(is_lacking[: self.n_fitted, None], matrix[np.argmin(is_lacking)], matrix)
             kept = np.array([j for j, column in enumerate(matrix.T) if self._is_new(column)], np.intp)
             if kept.size:
-                columns = len(self.owners) + np.arange(kept.size)
-                self.owners += [term.name] * kept.size
-                matrix = matrix[:, kept]
-                yield Placed(formula, number, term.labels, kept, columns, matrix.mean(axis=0), matrix.std(axis=0))
+                yield number, matrix, kept
+
+    def _placed(self, formula: Formula, number: int, matrix: Floats, kept: Ints) -> Placed:
+        term = formula.terms[number]
+        columns = len(self.owners) + np.arange(kept.size)
+        self.owners += [term.name] * kept.size
+        matrix = matrix[:, kept]
+        self._standardised.update(zip(columns.tolist(), _standardised(matrix).T, strict=True))
+        return Placed(formula, number, term.labels, kept, columns, matrix.mean(axis=0), matrix.std(axis=0))
+
+    def _place_random(self, text: str) -> Ints:
+        """A column that the formula has too is shared. Any other becomes a term, so that its slopes' mean is free."""
+        left, _, right = text.rpartition("~")
+        if left.strip():
+            raise MIError(f"re_formula has no left side. Write {show('~' + right)}.")
+        if right.strip() == "1":
+            return np.empty(0, np.intp)
+        formula = self._formula(f"{self.analysis.formula.partition('~')[0]} ~ {right}")
+        fixed_basis = self._basis
+        self._basis = fixed_basis[:, :0]
+        columns = []
+        for number, matrix, kept in self._independent(formula):
+            twins = [self._twin(column) for column in _standardised(matrix[:, kept]).T]
+            columns += [twin for twin in twins if twin is not None]
+            if None in twins:
+                self.terms += (self._placed(formula, number, matrix, kept[[twin is None for twin in twins]]),)
+                columns += self.terms[-1].columns.tolist()
+        self._basis = fixed_basis
+        if len(columns) > _MOST_RANDOM_SLOPES:
+            raise MIError(
+                f"re_formula gives each group {len(columns)} slopes, and at most {_MOST_RANDOM_SLOPES} can be learned. "
+                "For categories that are clusters themselves, name both columns in unit=, the outer one first."
+            )
+        return np.array(columns, np.intp)
+
+    def _twin(self, column: Floats) -> int | None:
+        return next((j for j, placed in self._standardised.items() if np.allclose(placed, column)), None)
 
     def _is_new(self, column: Floats) -> bool:
         if np.ptp(column) <= 1e-12 * np.abs(column).max():
@@ -173,6 +215,10 @@ class AnalysisEncoder:
         if scores is not None and not scores.is_nearly_linear:
             is_known |= _squared_correlations(matrix, coded[:, -1]) > _LIKE_THE_SCORES
         return term.columns[~is_known]
+
+
+def _standardised(matrix: Floats) -> Floats:
+    return (matrix - matrix.mean(axis=0)) / matrix.std(axis=0)
 
 
 def _may_change(variable: Variable) -> bool:

@@ -168,8 +168,8 @@ def test_bad_options(chosen, message, freetrade):
         mi.impute(freetrade, 2, method=mi.Chained(**chosen), ids="country")
 
 
-def test_new_rows_of_clustered_data_are_refused(freetrade):
+def test_new_rows_under_a_trend_are_refused(freetrade):
     with quiet():
-        imp = mi.impute(freetrade, 1, method=QUICK, unit="country", seed=1)
+        imp = mi.impute(freetrade, 1, method=QUICK, ids="country", time="year", trend=mi.Trend("poly", 1), seed=1)
     with pytest.raises(mi.MIError, match=r"impute_new\(\) is not available"):
         imp.impute_new(freetrade)

@@ -1,4 +1,4 @@
-"""Finds the variables whose densities weigh the candidates: the analysis's outcome, and those on which terms act."""
+"""Finds the variables whose densities weigh the candidates: outcomes of the analysis, of terms and of random slopes."""
 
 from __future__ import annotations
 
@@ -34,7 +34,11 @@ def find_outcomes(table: Table) -> list[Hashable]:
     if substantive is not None:
         return [substantive.outcome, *(label for label in ranked if p_values[label][0] < _LEVEL_BESIDE_ANALYSIS)]
     chosen = ranked[:1] + [label for label in ranked[1:] if p_values[label][0] < _LEVEL]
-    return chosen[::-1]  # The clearest is then modelled given the others.
+    chosen.reverse()  # The clearest is then modelled given the others.
+    sloped = table.system.sloped
+    predictors = set().union(*sloped.values())
+    first = [label for label in chosen if label in predictors and label not in sloped]
+    return list(dict.fromkeys([*first, *sloped, *chosen]))
 
 
 def _p_values(table: Table) -> dict[Hashable, tuple[float, float]]:
@@ -44,7 +48,7 @@ def _p_values(table: Table) -> dict[Hashable, tuple[float, float]]:
     p_values = {}
     for label, variable in system.variables.items():
         is_plain = variable.model is not None and variable.flag is None and variable.group is None
-        if is_plain and label not in system.weighed and label not in left and variable.coding.columns.size:
+        if is_plain and label not in system.named and label not in left and variable.coding.columns.size:
             own_terms = np.intersect1d(terms, variable.predictors)
             if own_terms.size and not is_too_large(variable, variable.predictors.size):
                 predictors = np.setdiff1d(variable.predictors, system.columns_of(left))
@@ -57,7 +61,7 @@ def _terms(system: System) -> Ints:
     terms = np.array([column for column, _ in system.products], np.intp)
     if system.substantive is None:
         return terms
-    incomplete = [label for label in system.weighed if system.variables[label].unknown.any()]
+    incomplete = [label for label in system.named if system.variables[label].unknown.any()]
     return np.union1d(terms, np.intersect1d(system.substantive.novel, system.columns_of(incomplete))).astype(np.intp)
 
 

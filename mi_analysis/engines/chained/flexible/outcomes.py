@@ -8,14 +8,15 @@ value among the candidates, that is an exact Gibbs step.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...._core.arrays import Bools, Floats, Ints
 from ....model.system import Variable
 from .. import mixture
-from ..designs import by_row
+from ..clusters.density import MixedDensity
+from ..designs import by_group, by_row
 from ..regression import Regression
 from ..step import Step
 from ..table import Table
@@ -39,6 +40,8 @@ def outcomes_for(step: Step, regression: Regression) -> list[Variable]:
     if step.variable.label not in system.weighed:
         return []
     labels = step.remembered("outcomes", lambda: find_outcomes(step.table))
+    if step.variable.label in labels:
+        labels = labels[labels.index(step.variable.label) + 1 :]
     variables = [system.variables[label] for label in labels]
     return [each for each in variables if np.isin(each.coding.columns, regression.candidates).all()]
 
@@ -72,8 +75,7 @@ def _without(outcomes: list[Variable], step: Step, regression: Regression) -> Re
     rows = table.applies[variable.label] & system.fitted
     if variable.group is None:
         return by_row(table, variable, rows, predictors, regression.wanted)
-    predictors = np.setdiff1d(regression.candidates, theirs)
-    return replace(regression.on_rows(np.bincount(variable.group, rows) > 0), candidates=predictors)
+    return by_group(table, variable, rows, predictors, regression.wanted)[0]
 
 
 def _of_table(table: Table, regression: Regression) -> Ints:
@@ -90,6 +92,17 @@ class _Weight:
     values: Floats
     counts: Bools
     """The rows in which it weighs."""
+
+    def of(self, x: Floats, rows: Ints, owner: Ints | None) -> Floats:
+        """If those rows of the design were `x`: a log-weight for each, or for each group that `owner` numbers."""
+        if isinstance(self.density, MixedDensity):
+            values = np.where(self.counts, self.values, np.nan)[rows]
+            return self.density(x, rows, values) if owner is None else self.density.of_groups(x, rows, values, owner)
+        return _summed(np.where(self.counts[rows], self.density(x, rows, self.values[rows]), 0.0), owner)
+
+
+def _summed(values: Floats, owner: Ints | None) -> Floats:
+    return values if owner is None else np.bincount(owner, values).astype(float)
 
 
 @dataclass(frozen=True)
@@ -112,10 +125,13 @@ class _Scales:
         for outcome in outcomes:
             columns = np.intersect1d(outcome.predictors, allowed)
             rows = _rows_to_learn_from(step, outcome, columns.size)
+            counts = _counts(table, outcome, len(outcomes) == 1)
+            if system.unit is not None and (counts & np.isnan(outcome.values)).any():
+                rows = counts & system.fitted  # Imputed values would be at odds with effects that had not seen them.
             own = by_row(table, outcome, rows, columns, without.wanted[:0])
             values = table.drawn[outcome.label]
             density = Fitting(step, outcome, own, values).density()
-            weights.append(_Weight(own.x, density, values, _counts(table, outcome, len(outcomes) == 1)))
+            weights.append(_Weight(own.x, density, values, counts))
             allowed = np.union1d(allowed, system.columns_showing(outcome.label))
         if variable.group is None:
             return cls(step, weights, without.wanted, None)
@@ -126,24 +142,25 @@ class _Scales:
         """The log-weights of candidates x wanted cells."""
         by_row = candidates if self.owner is None else candidates[:, self.owner]
         lines = max(_CELLS_AT_ONCE // (self.rows.size * self.weights[0].design.shape[1]), 1)
-        log_weights = np.vstack([self._weigh(by_row[first : first + lines]) for first in range(0, len(by_row), lines)])
-        if self.owner is None:
-            return log_weights
-        return np.array([np.bincount(self.owner, line) for line in log_weights])
+        return np.vstack([self._weigh(by_row[first : first + lines]) for first in range(0, len(by_row), lines)])
 
     def _weigh(self, candidates: Floats) -> Floats:
         step = self.step
         step.checkpoint()
         rows = np.tile(self.rows, len(candidates))
-        log_weights = np.zeros(rows.size)
+        owner = self.owner
+        if owner is not None:
+            owner = (owner + (owner.max() + 1) * np.arange(len(candidates))[:, None]).ravel()
+        log_weights = _summed(np.zeros(rows.size), owner)
         design = None
         for weight in self.weights:
             if weight.design is not design:
                 design = weight.design
                 x = design.take(rows, axis=0)
-                log_weights += _NO_VALUE * step.table.recode(x, step.variable.label, rows, candidates.ravel())
-            log_weights += np.where(weight.counts[rows], weight.density(x, rows, weight.values[rows]), 0.0)
-        return log_weights.reshape(candidates.shape)
+                is_lacking = step.table.recode(x, step.variable.label, rows, candidates.ravel())
+                log_weights += _summed(_NO_VALUE * is_lacking, owner)
+            log_weights += weight.of(x, rows, owner)
+        return log_weights.reshape(len(candidates), -1)
 
 
 def _known_columns(step: Step, without: Regression) -> Ints:

@@ -19,6 +19,7 @@ from .plans import Density, Memory, Offer, Sample
 from .scales import Scale
 
 _LEAST_PENALTY = 1e-3
+_OFFERED_IN_CLUSTERS = 24  # Chains in clusters are long, and each visit starts from the last one's choice.
 _ROWS_PER_DONOR = 8
 _FEWEST_DONORS = 5
 _MOST_DONORS = 400
@@ -113,7 +114,8 @@ class ResidualPlan:
 
     def offer(self, sample: Sample, current: Floats | None, memory: Memory, rng: np.random.Generator) -> Offer:
         """Plain draws."""
-        candidates = self.draw(sample, 2 * mixture.CANDIDATES, memory, rng)
+        size = _OFFERED_IN_CLUSTERS if sample.effects and current is not None else 2 * mixture.CANDIDATES
+        candidates = self.draw(sample, size, memory, rng)
         if current is not None:
             candidates[0] = current
         return Offer(candidates, np.zeros(candidates.shape))
