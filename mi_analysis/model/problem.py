@@ -75,6 +75,10 @@ class Panel:
     period_effects: bool
     lagged: Ints
     """The columns whose value one step earlier predicts all columns."""
+    cycles: tuple[float, ...] = ()
+    """The lengths of the seasons' cycles, in steps."""
+    traits: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    """The columns that are constant within units, and that have paths over time."""
     waves: bool = False
     """Whether each time is a wave with a model of its own. Then only `unit`, `time` and `lagged` count."""
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.arrays import Floats, Ints
+from .seasons import cosines
 
 _NEIGHBOURS = (2, 3, 4, 6, 9, 14, 21, 32)
 _DAMPING = 0.01  # Damps a slope that would be carried far beyond the neighbours.
@@ -14,16 +15,20 @@ _DAMPING = 0.01  # Damps a slope that would be carried far beyond the neighbours
 
 @dataclass(frozen=True)
 class Basis:
-    """A constant and `degree` further terms, uncorrelated and of unit variance over the rows that it was made for."""
+    """A constant and `degree` further terms, uncorrelated and of unit variance over the rows that it was made for.
+
+    Any seasonal waves follow them.
+    """
 
     centre: float
     scale: float
     degree: int
     knots: Floats
     mix: Floats
+    waves: tuple[tuple[float, float], ...] = ()
 
     @classmethod
-    def of(cls, time: Floats, degree: int) -> Basis:
+    def of(cls, time: Floats, degree: int, waves: tuple[tuple[float, float], ...] = ()) -> Basis:
         """The basis for these times. Each degree above 3 adds a knot, at a quantile of the distinct times."""
         centre = (time.max() + time.min()) / 2
         scale = np.ptp(time) / 2 or 1.0
@@ -32,13 +37,19 @@ class Basis:
         unmixed = cls(centre, scale, degree, knots, np.eye(degree + 1))
         triangle = np.linalg.qr(unmixed.at(time))[1]
         mix = np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None]) * np.sqrt(time.size)
-        return cls(centre, scale, degree, knots, mix)
+        return cls(centre, scale, degree, knots, mix, waves)
+
+    @property
+    def size(self) -> int:
+        """The number of terms, with the constant."""
+        return self.degree + 1 + len(self.waves)
 
     def at(self, time: Floats) -> Floats:
-        """rows x (degree + 1)."""
+        """rows x terms."""
         t = ((time - self.centre) / self.scale)[:, None]
         powers = t ** np.arange(min(self.degree, 3) + 1)
-        return np.hstack([powers, np.abs(t - self.knots) ** 3]) @ self.mix
+        trend = np.hstack([powers, np.abs(t - self.knots) ** 3]) @ self.mix
+        return np.hstack([trend, cosines(time, self.waves)]) if self.waves else trend
 
 
 def loess(values: Floats, group: Ints, time: Floats) -> Floats:

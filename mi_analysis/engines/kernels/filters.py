@@ -171,3 +171,13 @@ def period_products(filters: Floats, weights: Floats, pattern: Ints, depth: Ints
                 if period[t - b] >= 0:
                     target = at(out, period[t - a], period[t - b], 0)
                     add_to(target, weights.shape[1], (weight, at(filters, g, a, 0), at(filters, g, b, 0)))
+
+
+@compiled
+def unit_products(values: Floats, edges: Ints, out: Floats) -> None:
+    """Add the cross-product of each unit's rows, which lie between the `edges`, to its matrix in `out`."""
+    size = values.shape[1]
+    for unit in range(edges.size - 1):
+        for t in range(edges[unit], edges[unit + 1]):
+            for a in range(size):
+                add_to(at(out, unit, a, 0), size, (values[t, a], at(values, t, 0)))

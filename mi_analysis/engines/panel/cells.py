@@ -105,11 +105,12 @@ class _System:
         size = terms * rows.p
         self.coefficient_prior = np.zeros((size, size))
         self.coefficient_side = np.empty((rows.sizes.size, size))
-        for r in range(terms):
-            part = slice(r * rows.p, (r + 1) * rows.p)
-            self.coefficient_prior[part, part] = state.precision[r]
-            shrinkage = (state.mean[r] - state.coefficients[:, r]) @ state.precision[r]
-            self.coefficient_side[:, part] = rows.by_unit(gradient * rows.basis[:, r, None]) + shrinkage
+        gaps = (state.mean - state.coefficients).reshape(rows.sizes.size, size)
+        for r, precision in enumerate(state.precision):
+            part = slice(r * len(precision), (r + 1) * len(precision))
+            self.coefficient_prior[part, part] = precision
+            self.coefficient_side[:, part] = gaps[:, part] @ precision
+        self.coefficient_side += np.hstack([rows.by_unit(gradient * line[:, None]) for line in rows.basis.T])
         self.work = np.empty((rows.series.lags + terms * (1 + terms + rows.sizes.max()), rows.p))
 
     def factor(self, first: int, end: int) -> Solver:

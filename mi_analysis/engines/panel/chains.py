@@ -210,7 +210,7 @@ class PanelRows(_Chains):
         sampler = Sampler(self.rows, None)
         state = state_for(self.rows, parameters)
         self.cells.draw(state, rng, checkpoint)
-        for _ in range(2 * self.spacing):
+        for _ in range((4 if self.rows.terms else 2) * self.spacing):
             self.iterate(sampler, state, rng, checkpoint)
         return self.final_draws(sampler, state, 1.0, rng, checkpoint)
 

@@ -14,6 +14,7 @@ from ..._core.arrays import Floats, Ints
 from ..kernels.filters import period_products
 from ..normal.links import choose
 from .state import Rows, State
+from .terms import waves_and_shapes
 
 _LOG_SIZES = np.append([-18.0, -15, -12], np.arange(-9.0, 25.0))
 _EMPTY_AT_ONCE = 250
@@ -25,7 +26,7 @@ class Periods:
     def __init__(self, rows: Rows) -> None:
         self.rows = rows
         size = rows.times.size
-        self.waves, self.shapes = _waves_and_shapes(rows.times)
+        self.waves, self.shapes = waves_and_shapes(rows.times)
         seen = np.zeros((size, rows.p))
         np.add.at(seen, rows.period, ~rows.unknown)
         movable = rows.counts.any(axis=0)
@@ -36,7 +37,9 @@ class Periods:
 
     def information(self, state: State) -> Floats:
         """components x waves x waves: the precision that the rows give the amplitudes."""
-        return self.waves.T @ self._products(state.filters[0], state.weights, self.rows.period) @ self.waves
+        rows = self.rows
+        products = dummy_products(rows, state.filters[0], state.weights, rows.period, rows.times.size)
+        return self.waves.T @ products @ self.waves
 
     def update_spectra(self, state: State, information: Floats, scores: Floats, rng: np.random.Generator) -> None:
         """Redraw the sizes of two shapes in each component's spectrum.
@@ -116,7 +119,7 @@ class Periods:
 
         # What the observed cells say.
         filters = np.einsum("cglk,ck->glk", state.filters, state.loadings[:, j])
-        precision += self._products(filters, state.weights, np.where(seen, place, -1), periods.size).sum(axis=0)
+        precision += dummy_products(rows, filters, state.weights, np.where(seen, place, -1), periods.size).sum(axis=0)
         side += np.bincount(place[seen], state.gradient(rows)[seen, j], periods.size)
 
         # What the unknown cells' priors say.
@@ -133,30 +136,13 @@ class Periods:
         state.coefficients[:, 0, j] += level
         state.mean[0, j] += level
 
-    def _products(self, filters: Floats, weights: Floats, period: Ints, size: int | None = None) -> Floats:
-        """components x periods x periods: the weighted cross-product of the filtered period dummies."""
-        size = size or self.rows.times.size
-        series = self.rows.series
-        lower = np.zeros((size, size, self.rows.p))
-        period_products(np.ascontiguousarray(filters), weights, series.pattern, series.depth, period, lower)
-        return lower.transpose(2, 0, 1) + np.tril(lower.transpose(2, 0, 1), -1).transpose(0, 2, 1)
 
-
-def _waves_and_shapes(times: Floats) -> tuple[Floats, Floats]:
-    """The waves (periods x waves), of which the first is a straight line, and the spectrum's shapes (4 x waves)."""
-    size = times.size
-    time = (times - times.mean()) / np.ptp(times) * (size - 1)
-    basis = np.linalg.qr(np.column_stack([np.ones(size), time]), mode="complete")[0]
-    # The eigenvectors of a cubic spline's kernel are waves, and its eigenvalues go as their length to the fourth.
-    power, vectors = np.linalg.eigh(basis[:, 2:].T @ np.abs(time[:, None] - time) ** 3 @ basis[:, 2:] / 12)
-    waves = np.column_stack([basis[:, 1], basis[:, 2:] @ vectors])
-    power = np.append(size**4 / 100, np.maximum(power, 1e-6))
-    shocks = np.ones(size - 1)
-    random_walk = power**0.5 / size
-    smooth_curve = power / size**3
-    straight_line = np.zeros(size - 1)
-    straight_line[0] = size
-    return waves, np.array([shocks, random_walk, smooth_curve, straight_line])
+def dummy_products(rows: Rows, filters: Floats, weights: Floats, period: Ints, size: int) -> Floats:
+    """components x periods x periods: the weighted cross-product of the filtered period dummies."""
+    series = rows.series
+    lower = np.zeros((size, size, weights.shape[1]))
+    period_products(np.ascontiguousarray(filters), weights, series.pattern, series.depth, period, lower)
+    return lower.transpose(2, 0, 1) + np.tril(lower.transpose(2, 0, 1), -1).transpose(0, 2, 1)
 
 
 def _draw(precision: Floats, side: Floats, rng: np.random.Generator) -> Floats:

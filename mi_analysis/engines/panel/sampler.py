@@ -12,6 +12,7 @@ from ..._core.progress import Checkpoint
 from ..kernels.filters import whiten_columns
 from ..normal.em import Ridge
 from ..normal.links import choose
+from .amplitudes import Amplitudes
 from .periods import Periods
 from .state import Rows, State
 
@@ -30,6 +31,7 @@ class Sampler:
         self.ridge = ridge
         self.lost_rows = lost_rows
         self.periods = Periods(rows) if rows.period_effects else None
+        self.amplitudes = Amplitudes(rows, self.periods) if rows.terms else None
         # A discrete column is constant in many units by chance, which says little about their variances.
         self.heteroskedastic = ~rows.per_unit & rows.paths & (rows.sizes.size > 1)
         for block in rows.problem.discrete:
@@ -50,6 +52,10 @@ class Sampler:
         counts = self._update_weights(state, squares, rng)
         if self.ridge is not None or self.periods is not None:
             self._update_loadings(state, deviations, counts, shift, rng, checkpoint)
+        if self.amplitudes is not None:
+            self.amplitudes.update(state, rng, checkpoint)
+            if shift:
+                self.amplitudes.shift(state, rng, checkpoint)
         if self.ridge is not None and rows.sizes.size > 1:
             self._update_population(state, rng)
         if shift and self.periods is not None:
@@ -191,10 +197,13 @@ class Sampler:
 
     def _update_population(self, state: State, rng: np.random.Generator) -> None:
         """The mean and precision of the units' coefficients, under Huang and Wand's (2013) scale-free prior."""
-        units, terms, p = state.coefficients.shape
+        terms, p, _ = state.precision.shape
+        units = len(state.coefficients)
+        coefficients = state.coefficients.reshape(units, terms, p)
+        mean = np.empty((terms, p))
         strength = 2 + max(0, p - units / 2)  # With few units for the columns, correlations are shrunk harder.
         for r in range(terms):
-            centred = state.coefficients[:, r] - state.coefficients[:, r].mean(axis=0)
+            centred = coefficients[:, r] - coefficients[:, r].mean(axis=0)
             scales = rng.standard_gamma((strength + p) / 2, p) / (strength * state.precision[r].diagonal() + 1)
             root = _inverse_root(centred.T @ centred + np.diag(2 * strength * scales + 1e-12))
             bartlett = np.tril(rng.standard_normal((p, p)), -1)
@@ -202,7 +211,8 @@ class Sampler:
             root = root.T @ bartlett
             state.precision[r] = root @ root.T
             error = np.linalg.solve(root.T, rng.standard_normal(p)) / math.sqrt(units)
-            state.mean[r] = state.coefficients[:, r].mean(axis=0) + error
+            mean[r] = coefficients[:, r].mean(axis=0) + error
+        state.mean = mean.reshape(state.mean.shape)
 
 
 def _inverse_root(matrices: Floats) -> Floats:

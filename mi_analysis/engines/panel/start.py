@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._core.arrays import Floats
 from ..._core.progress import Checkpoint
 from ..parameters import PanelParameters
+from .amplitudes import plain_products
 from .series import MAX_DEPTH, Series
 from .state import Rows, State
 
@@ -17,6 +20,7 @@ _FIRST_SHAPE = (0, 0, -3, 0.5, 0.5, 0.3)  # See `make_filters`.
 def fresh_state(rows: Rows, rng: np.random.Generator, checkpoint: Checkpoint) -> tuple[State, Floats]:
     """A state in which the columns are independent, and each column's innovation variance."""
     values = _measured(rows)
+    values = values - _steady_terms(rows, values)[1]
     terms = rows.basis.shape[1]
     coefficients = _least_squares(rows, values)
     shapes, variances = _fit_processes(rows, values, coefficients, rng, checkpoint)
@@ -25,7 +29,8 @@ def fresh_state(rows: Rows, rng: np.random.Generator, checkpoint: Checkpoint) ->
     spread = np.square(coefficients).mean(axis=0) + variances / rows.sizes.mean()
     if rows.sizes.size == 1:  # A lone series has nothing to be shrunk towards.
         spread = np.full_like(spread, 100.0)
-    parameters = PanelParameters(loadings, shapes, np.zeros((terms, rows.p)), np.eye(rows.p) / spread[:, None])
+    precision = np.diag(1 / spread.ravel())[None] if rows.own_slopes else np.eye(rows.p) / spread[:, None]
+    parameters = PanelParameters(loadings, shapes, np.zeros((terms, rows.p)), precision)
     return state_for(rows, parameters), variances
 
 
@@ -50,14 +55,16 @@ def _fit_processes(
 def state_for(rows: Rows, parameters: PanelParameters) -> State:
     """With the given parameters. The unknown cells start at their unit's trend."""
     series = rows.series
-    coefficients = _least_squares(rows, _measured(rows))
+    values = _measured(rows)
+    amplitudes, terms = _steady_terms(rows, values)
+    coefficients = _least_squares(rows, values - terms)
     filters = np.zeros((len(parameters.loadings), len(series.distances), series.lags, rows.p))
     filters[0] = series.filters(parameters.shapes)
     if series.lags > 1:
         filters[1:, :, 1] = series.adjacent[:, None]
     n_effects = rows.times.size if rows.period_effects else 0
     state = State(
-        x=np.where(rows.unknown, rows.trend(coefficients), rows.values),
+        x=np.where(rows.unknown, rows.trend(coefficients) + terms, rows.values),
         coefficients=coefficients,
         effects=np.zeros((n_effects, rows.p)),
         spectra=np.zeros((rows.p, 4)),
@@ -67,6 +74,9 @@ def state_for(rows: Rows, parameters: PanelParameters) -> State:
         shapes=parameters.shapes.clip(*series.limits),
         mean=parameters.mean,
         precision=parameters.precision,
+        terms=terms if rows.terms else terms[:0],
+        amplitudes=amplitudes,
+        sizes=[np.empty(0) for _ in rows.terms],
     )
     return state.copy()  # The chain must not change the parameters' arrays.
 
@@ -75,6 +85,26 @@ def _measured(rows: Rows) -> Floats:
     """The observed values. In a column that has hardly any, such as an overimputed one, the priors' means stand in."""
     sparse = (~rows.unknown).sum(axis=0) < rows.counts.sum(axis=0) / 2
     return np.where((rows.prior_precision > 0) & sparse, rows.prior_mean, rows.values)
+
+
+def _steady_terms(rows: Rows, values: Floats) -> tuple[list[Floats], Floats]:
+    """The terms' amplitudes, with the steady waves fitted to each column's observed cells, and the terms' sum."""
+    seen = ~np.isnan(values)
+    total = np.zeros(values.shape)
+    amplitudes = [np.zeros((rows.sizes.size if t.by_unit else 1, t.waves.shape[1], rows.p)) for t in rows.terms]
+    # The units' levels and each term are fitted in turn to what the others leave.
+    for term, fitted in list(zip(rows.terms, amplitudes, strict=True)) * 2:
+        if not term.steady.size:
+            continue
+        steady = replace(term, waves=term.waves[:, term.steady])
+        residuals = values - total
+        residuals -= rows.trend(_least_squares(rows, residuals))
+        scores = steady.scores(rows, np.nan_to_num(residuals))
+        products = np.array([plain_products(rows, [steady], observed) for observed in seen.T])
+        step = np.linalg.solve(products + np.eye(term.steady.size), scores[..., None])[..., 0].transpose(1, 2, 0)
+        fitted[:, term.steady] += step
+        total += steady.values(rows, step)
+    return amplitudes, total
 
 
 def _least_squares(rows: Rows, values: Floats) -> Floats:

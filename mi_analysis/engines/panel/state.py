@@ -12,6 +12,8 @@ from ...model import tables
 from ...model.problem import Problem, Product
 from ..parameters import PanelParameters
 from .series import MAX_DEPTH, Series
+from .terms import seasonal_terms, trait_term
+from .traits import trait_features
 
 _JITTER = 1e-5  # in standard deviations. It keeps the precision finite for exact relations and constant stretches.
 
@@ -55,6 +57,11 @@ class Rows:
             if shared.by_unit or self.period_effects:  # Every row of a group holds a copy of the group's one prior.
                 group = shared.group[order]
                 self.prior_precision[:, shared.columns] /= np.bincount(group)[group, None]
+        self.own_slopes = self.paths and self.basis.shape[1] > 1
+        """Whether each unit's path runs about a line of its own."""
+        self.terms = seasonal_terms(self, panel.cycles) if panel.cycles and self.times.size > 2 else []
+        if self.times.size > 2:
+            self.terms += [trait_term(self, feature) for feature in trait_features(self, panel.traits)]
 
     def _hold_product(self, product: Product) -> None:
         """An overimputed factor leaves its product unobserved. The measured value holds it until it is recomputed."""
@@ -103,10 +110,16 @@ class State:
     mean: Floats
     """terms x columns: the centre of the units' coefficients."""
     precision: Floats
-    """terms x columns x columns: their precision."""
+    """terms x columns x columns: their precision. With `Rows.own_slopes`, one matrix covers all terms."""
+    terms: Floats
+    """rows x columns: the sum of `Rows.terms`, if there are any."""
+    amplitudes: list[Floats]
+    """For each of those, groups x waves x columns. The arrays here and in `sizes` are replaced, and never changed."""
+    sizes: list[Floats]
+    """For each, components x shapes: the logs of its spectrum's sizes. Empty before their first draw."""
 
     def copy(self) -> State:
-        """One that shares no array with this."""
+        """One that shares no changing array with this."""
         return replace(self, **{field.name: getattr(self, field.name).copy() for field in fields(self)})
 
     @property
@@ -115,8 +128,10 @@ class State:
         return PanelParameters(self.loadings, self.shapes, self.mean, self.precision)
 
     def deviations(self, rows: Rows) -> Floats:
-        """rows x columns: what the units' trends and the period effects leave."""
+        """rows x columns: what the units' trends, the terms and the period effects leave."""
         deviations = self.x - rows.trend(self.coefficients)
+        if rows.terms:
+            deviations -= self.terms
         return deviations - self.effects[rows.period] if rows.period_effects else deviations
 
     def innovations(self, rows: Rows, deviations: Floats) -> Floats:

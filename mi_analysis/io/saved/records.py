@@ -12,12 +12,14 @@ from ...model.analysis import Analysis
 from ...model.choices import Choices
 from ...model.columns import Amount, Column, Levels
 from ...model.constraints.relation import Relation
+from ...model.drift import Drift
 from ...model.formulas.scope import Scope
 from ...model.groups.group import Group
 from ...model.model import Model
 from ...model.panel import PanelModel
 from ...model.priors import Positions, Prior
 from ...model.problem import Product
+from ...model.seasons import Seasons
 from ...model.shapes.shape import Shape
 from ...model.smoothers import Basis
 from ...model.spec import Settings, Spec
@@ -37,6 +39,8 @@ RECORDS: dict[str, type] = {
     "Analysis": Analysis,
     "Scope": Scope,
     "Trend": Trend,
+    "Seasons": Seasons,
+    "Drift": Drift,
     "Prior": Prior,
     "Positions": Positions,
     "Chain": Chain,

@@ -19,6 +19,7 @@ from ..columns import Column
 from ..model import Model
 from ..shapes.shape import Shape
 from ..transforms import TRANSFORMS
+from .movement import multiplies
 from .residuals import Sample, mean_excess, overreach, skewness, unexplained, upper_tail
 from .shaping import conditions_of, related_columns
 
@@ -77,6 +78,39 @@ def for_normal_model(
         if label not in roles and candidate.has_zeros and not candidate.shape.is_scale:
             shapes[label] = replace(shapes[label], zero_below=_zero_threshold(candidate, sample, table))
     return replace(choices, shapes=shapes, roles={**choices.roles, **roles})
+
+
+def for_seasons(
+    frame: pd.DataFrame, model: Model, numbers: Mapping[Hashable, Floats], choices: Choices
+) -> dict[Hashable, str]:
+    """A log scale for the columns whose seasons multiply their level, unless it would bend a straight relation."""
+    spec = model.spec
+    if spec.seasons is None or model.panel is None:
+        return {}
+    chosen = {label for label, role in choices.roles.items() if role == "sqrt"}
+    fixed = {*spec.lags, *spec.leads, *(label for term in spec.terms for label in term)}
+    fixed |= _fixed_columns(frame, model, choices) - chosen
+    timeline = model.panel.timeline(frame, spec)
+    roles = {
+        label: "log"
+        for label in spec.seasons.columns
+        if label in choices.shapes
+        and label not in fixed
+        and frame[label].dtype.kind not in "mM"
+        and choices.shapes[label].floor >= 0
+        and not choices.shapes[label].is_scale
+        and np.nanmin(numbers[label]) > 0
+        and multiplies(numbers[label], timeline, spec.seasons, model.panel.typical)
+    }
+    if not roles:
+        return {}
+    sample = Sample.of(frame, model)
+    lines = [column.label for column in model.columns if column.width and column.kind != "nominal"]
+    table = np.array([sample.centred(numbers[label][sample.rows]) for label in lines])
+    bent = table.copy()
+    for label in roles:
+        bent[lines.index(label)] = _linearised("log", numbers[label][sample.rows], sample)
+    return {label: "log" for label in roles if _loss_of_fit(table, bent, lines.index(label)) <= _LINEARITY_ODDS}
 
 
 def _choose_roles(

@@ -1,0 +1,227 @@
+"""Reads how the columns move over time: their seasons, and whether the units drift apart."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..._core.arrays import Floats
+from ..._core.errors import MIError
+from ..._core.wording import show
+from ..drift import Drift
+from ..limits import MAX_UNIT_COEFFICIENTS
+from ..model import Model
+from ..seasons import FEWEST_STEPS, Seasons, calendar, cosines, harmonics
+from ..timeline import Timeline
+from ..transforms import TRANSFORMS
+
+if TYPE_CHECKING:
+    from .cycles import Grid
+
+_LEVEL = 0.01  # The chance that a table without seasons gets some.
+_LEVEL_FOR_PEAKS = 0.0005
+_USUAL_STEPS = (4.0, 7.0, 12.0, 24.0, 365.2425 / 7, 365.2425)
+_FEWEST_CYCLES = 1.9
+_FEWEST_PLAIN_CYCLES = 2.9  # where the times are plain numbers
+_FEWEST_PLAIN_STEPS = 16
+_LONGEST_PEAK = 400
+_LONGEST_MERGED = 24
+_MOST_LEVELS = 12
+_MOST_HARMONICS = 26
+_ROWS_PER_HARMONIC = 60
+_LOG_ODDS = 4.0  # The log-likelihood by which a log scale must fit a seasonal column better.
+
+
+def with_movement(frame: pd.DataFrame, model: Model, chooses: bool) -> Model:
+    """The model with its seasons and its drift. Unless the method `chooses`, it gains only what was asked for."""
+    panel = model.panel
+    if panel is None or panel.trend is None or panel.clock is None or not panel.trend.needs_time or panel.waves:
+        return model
+    timeline = panel.timeline(frame, model.spec)
+    seasons = _find_seasons(frame, model, timeline, chooses)
+    drift = _find_drift(frame, model, timeline) if chooses and panel.smooth and panel.trend.by_unit else None
+    if seasons is None and drift is None:
+        return model
+    return Model.of(frame, replace(model.spec, seasons=seasons, drift=drift))
+
+
+def _on_model_scale(frame: pd.DataFrame, model: Model, label: Hashable) -> list[Floats]:
+    """An amount as it is transformed, an indicator for each of a few unordered levels, or else the level's number."""
+    column = model.by_label[label]
+    values = column.numbers(frame[label])
+    if column.amount is not None:
+        transform = TRANSFORMS[column.amount.transform]
+        return [transform.forward(np.where(np.isin(values, transform.edges), np.nan, values))]
+    if column.kind == "nominal":
+        return [np.where(np.isnan(values), np.nan, values == code) for code in range(min(column.width, _MOST_LEVELS))]
+    return [values]
+
+
+def _find_drift(frame: pd.DataFrame, model: Model, timeline: Timeline) -> Drift | None:
+    panel = model.panel
+    assert panel is not None
+    varying = panel.varying
+    if not varying:
+        return None
+    traits = {label: model.by_label[label].numbers(frame[label]) for label in panel.per_unit}
+    amounts = [label for label in varying if model.by_label[label].amount and 2 * model.p <= MAX_UNIT_COEFFICIENTS]
+    drawn = [label for label in amounts if model.by_label[label].missing] or amounts
+    return Drift.of(timeline, traits, [_on_model_scale(frame, model, label)[0] for label in drawn], model.p)
+
+
+def _find_seasons(frame: pd.DataFrame, model: Model, timeline: Timeline, chooses: bool) -> Seasons | None:
+    panel = model.panel
+    assert panel is not None
+    assert panel.trend is not None
+    assert panel.clock is not None
+    asked = panel.trend.seasons
+    if asked is False:
+        return None
+    step = _step(timeline, panel.typical)
+    span = float(np.ptp(timeline.time)) + step
+    named = calendar(frame[model.spec.time], panel.clock, timeline.time, step)
+    if asked is True or asked == "auto":
+        candidates = _candidates(named, step, span)
+        forced = {}
+    else:
+        candidates = forced = dict(_asked_cycle(each, named, step, model.spec.time) for each in _as_tuple(asked))
+    labels = [label for label in panel.places if label not in panel.per_unit]
+    lines = [(label, line) for label in labels for line in _on_model_scale(frame, model, label)] if candidates else []
+    found: dict[str, float] = {}
+    shown = np.zeros(len(lines), bool)
+    highest: dict[str, int] = {}
+    if lines:
+        from .cycles import Grid
+
+        grid = Grid.of([line for _, line in lines], timeline, step)
+        levels = dict.fromkeys(candidates, _LEVEL / len(candidates))
+        if named is None and not forced and grid.values.size:
+            longest = min(int(span / grid.step / 4), _LONGEST_PEAK)
+            steps = grid.peak(max(longest, 2))
+            levels.setdefault(str(steps), _LEVEL_FOR_PEAKS / max(longest, 2))
+            candidates = {str(steps): steps * grid.step} | candidates
+        found, shown, highest = _select(grid, candidates, levels)
+    cycles = forced or ((candidates if named else found) if asked is True else found)
+    if asked is True and not cycles:
+        raise MIError(
+            f"seasons=True finds no cycle that {show(model.spec.time)} covers twice. Give the cycle's length in steps, "
+            "such as seasons=12 for months, or leave seasons= out."
+        )
+    if not cycles:
+        return None
+    names = tuple(sorted(cycles, key=cycles.__getitem__))
+    lengths = tuple(cycles[name] for name in names)
+    columns = tuple(dict.fromkeys(label for (label, _), shows in zip(lines, shown, strict=True) if shows))
+    used = chooses or asked != "auto"
+    orders = [highest.get(name, 0) for name in names]
+    waves = _predictors(timeline.time, lengths, orders, step) if used and not panel.sampled else ()
+    return Seasons(lengths, names, columns, used, waves)
+
+
+def _step(timeline: Timeline, typical: float) -> float:
+    """The usual time between rows, free of the rounding in decimal years."""
+    gaps = timeline.steps[2]
+    usual = gaps[np.abs(gaps - typical) < typical / 4]
+    return float(usual.mean()) if usual.size else typical
+
+
+def _as_tuple(asked: object) -> tuple[float | str, ...]:
+    return asked if isinstance(asked, tuple) else (asked,)  # type: ignore[return-value]
+
+
+def _asked_cycle(asked: float | str, named: dict[str, float] | None, step: float, time: Hashable) -> tuple[str, float]:
+    """Its name and its length. A number of steps that is nearly a cycle of the calendar stands for that."""
+    if isinstance(asked, str):
+        if asked not in (named or {}):
+            raise MIError(
+                f"seasons={asked!r} needs dates or periods with two or more rows in a {asked}, which {show(time)} does "
+                "not hold. Give the cycle's length in steps, such as seasons=12."
+            )
+        return asked, (named or {})[asked]
+    for name, length in (named or {}).items():
+        if math.isclose(asked * step, length, rel_tol=0.01):
+            return name, length
+    return f"{asked:g}", asked * step
+
+
+def _candidates(named: dict[str, float] | None, step: float, span: float) -> dict[str, float]:
+    if named is not None:
+        return {name: length for name, length in named.items() if span >= _FEWEST_CYCLES * length}
+    if span < _FEWEST_PLAIN_STEPS * step:
+        return {}
+    return {f"{steps:.4g}": steps * step for steps in _USUAL_STEPS if span >= _FEWEST_PLAIN_CYCLES * steps * step}
+
+
+def _select(
+    grid: Grid, candidates: Mapping[str, float], levels: Mapping[str, float]
+) -> tuple[dict[str, float], np.ndarray, dict[str, int]]:
+    """The cycles that are found, the clearest first; the lines that show one; and each one's highest harmonic."""
+    left = {name: length for name, length in candidates.items() if length >= FEWEST_STEPS * grid.step}
+    found: dict[str, float] = {}
+    highest = {}
+    shown = np.zeros(grid.n_columns, bool)
+    while left:
+        evidence = {name: grid.evidence(length, list(found.values())) for name, length in left.items()}
+        best = min(left, key=lambda name: (evidence[name].chances.min() / levels[name], left[name]))
+        shows = evidence[best].chances < levels[best] / grid.n_columns
+        if not shows.any():
+            break
+        shown |= shows
+        length = left.pop(best)
+        highest[best] = evidence[best].highest
+        # A spike in every twelfth row has all the waves of a cycle of four.
+        for name, shorter in list(found.items()):
+            ratio = length / shorter
+            if length <= _LONGEST_MERGED * grid.step * 1.001 and math.isclose(ratio, round(ratio)):
+                highest[best] = max(highest[best], round(ratio) * highest[name])
+                del found[name]
+        found[best] = length
+    return found, shown, highest
+
+
+def _predictors(
+    time: Floats, cycles: tuple[float, ...], highest: list[int], step: float
+) -> tuple[tuple[float, float], ...]:
+    """The harmonics that show, or that the rows can spare, less any that earlier ones determine on these times."""
+    times = np.unique(time)
+    spare = int(np.clip(time.size // _ROWS_PER_HARMONIC, 1, 6))
+    waves: list[tuple[float, float]] = []
+    spanned = np.linalg.qr(np.column_stack([np.ones(times.size), times - times[0]]))[0]
+    for cycle, most, orders in zip(cycles, highest, harmonics(cycles, step, _MOST_HARMONICS), strict=True):
+        for frequency in (orders[orders <= max(most, spare)] / cycle).tolist():
+            for phase in (0.0, 0.25):
+                wave = (frequency, (float(times[0]) * frequency + phase) % 1)
+                values = cosines(times, [wave])[:, 0]
+                values -= spanned @ (values @ spanned)
+                if np.mean(values**2) > 0.05:
+                    waves.append(wave)
+                    spanned = np.column_stack([spanned, values / np.linalg.norm(values)])
+    return tuple(waves)
+
+
+def multiplies(values: Floats, timeline: Timeline, seasons: Seasons, typical: float) -> bool:
+    """Whether a positive column's seasons and noise grow with its level, so that its logs fit clearly better."""
+    from .cycles import Fit
+
+    step = _step(timeline, typical)
+    orders = harmonics(seasons.cycles, step, 6)
+    frequencies = np.concatenate([each / cycle for each, cycle in zip(orders, seasons.cycles, strict=True)])
+    time = timeline.time - timeline.time.min()
+    if time.max() / step > 10 * time.size:
+        return False
+    place = np.round(time / step).astype(np.intp)
+    times = np.zeros(place.max() + 1)
+    times[place] = time
+    table = np.full((min(timeline.n_units, 24), times.size), np.nan)
+    rows = timeline.unit < len(table)
+    table[timeline.unit[rows], place[rows]] = values[rows]
+    table = table[(~np.isnan(table)).sum(axis=1) > 2 * frequencies.size + 8]
+    if not table.size:
+        return False
+    gain = Fit.of(np.log(table), times, frequencies).loglik - Fit.of(table, times, frequencies).loglik
+    return bool(gain.sum() - np.nansum(np.log(table)) > _LOG_ODDS)

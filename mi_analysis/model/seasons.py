@@ -1,0 +1,78 @@
+"""Cycles in time: those that a calendar suggests, their harmonics, and those that a run uses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Floats, Ints
+from .timeline import Clock
+
+_DAY = 86_400.0
+_SECONDS = {"day": _DAY, "week": 7 * _DAY, "year": 365.2425 * _DAY}
+_YEARS = (1500, 2500)  # Numbers in this range, with fractions, are decimal years.
+# By the first letters of a pandas frequency, the length of each cycle in its periods.
+_PERIODS: dict[str, dict[str, float]] = {
+    "Q": {"year": 4},
+    "M": {"year": 12},
+    "W": {"year": 365.2425 / 7},
+    "B": {"week": 5, "year": 365.2425 * 5 / 7},
+    **{
+        code: {name: length / seconds for name, length in _SECONDS.items()}
+        for code, seconds in {"D": _DAY, "h": 3600, "H": 3600, "min": 60, "T": 60, "s": 1, "S": 1}.items()
+    },
+}
+FEWEST_STEPS = 1.95
+"""A cycle must have about two rows in it."""
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """What was found or asked for. It is saved with the options, so a run continues as it began."""
+
+    cycles: tuple[float, ...]
+    """Their lengths on the time column's clock, from the shortest."""
+    names: tuple[str, ...]
+    """For each, "year", "week" or "day", or its number of steps."""
+    columns: tuple[Hashable, ...]
+    """Those that show a cycle."""
+    used: bool
+    """False under a method that chooses nothing from the data, which only tells of them."""
+    waves: tuple[tuple[float, float], ...] = ()
+    """Where the seasons are predictors, the frequency and the phase of each cosine."""
+
+
+def calendar(series: pd.Series, clock: Clock, time: Floats, step: float) -> dict[str, float] | None:
+    """The cycles that times of this kind and spacing could show, by name. None if they are plain numbers."""
+    dtype = series.dtype.categories.dtype if isinstance(series.dtype, pd.CategoricalDtype) else series.dtype
+    if clock.counts:
+        lengths = {"year": 12.0} if clock.counts == "months" else _SECONDS
+    elif isinstance(dtype, pd.PeriodDtype):
+        lengths = _PERIODS.get(dtype.freq.rule_code.split("-")[0].removesuffix("E"), {})
+    elif _YEARS[0] <= time.min() and time.max() <= _YEARS[1]:
+        lengths = {"year": 1.0}
+    else:
+        return None
+    return {name: float(length) for name, length in lengths.items() if length >= FEWEST_STEPS * step}
+
+
+def harmonics(cycles: Sequence[float], step: float, most: int) -> list[Ints]:
+    """For each cycle, the orders of the waves that rows a step apart can show, and that no earlier cycle has."""
+    orders = []
+    for place, cycle in enumerate(cycles):
+        mine = np.arange(1, min(math.floor(cycle / step / FEWEST_STEPS), max(round(cycle / step) // 2, 1), most) + 1)
+        for earlier in cycles[:place]:
+            as_earlier = mine * earlier / cycle
+            mine = mine[np.abs(as_earlier - np.round(as_earlier)) > 1e-6]
+        orders.append(mine)
+    return orders
+
+
+def cosines(time: Floats, waves: Sequence[tuple[float, float]]) -> Floats:
+    """rows x waves, each with a mean square of about 1."""
+    frequency, phase = np.reshape(waves, (-1, 2)).T
+    return math.sqrt(2) * np.cos(2 * np.pi * (np.outer(time, frequency) - phase))
