@@ -16,6 +16,7 @@ from mi_analysis.diagnostics import column_family
 from . import parts, script
 from .panel import Panel
 from .parts import Message
+from .remedies import Remedies
 from .scenario import Scenario
 from .script import Code
 from .wording import NO_RESULT, STALE, explain
@@ -89,6 +90,8 @@ class AnalysisPanel(Panel):
         self.listwise: mi.PooledResults | None = None
         self._lines: list[str] = []
         self._frame: pd.DataFrame | None = None
+        self._followed: mi.Analysis | str | None = None
+        self.remedies = Remedies(self, "These changes answer the warnings above. Make any, and impute again.")
 
         self.on(self.outcome, self._pick_outcome, self.message)
         self.on(self.predictors, self._write_formula, self.message)
@@ -104,6 +107,7 @@ class AnalysisPanel(Panel):
             self.cluster,
             parts.row(self.fit_button),
             self.message,
+            self.remedies,
         ]
         self.lay_out(self.stale, parts.two_columns(controls, [self.table]), self.scenario)
 
@@ -163,6 +167,7 @@ class AnalysisPanel(Panel):
         for note in notes:
             if note.code != "listwise-deletion":  # The table gives the number of rows.
                 self._warn(note)
+        self.remedies.offer(notes)
 
         name = self.session.result_name
         fits = {"Imputed": self.results}
@@ -179,6 +184,7 @@ class AnalysisPanel(Panel):
         self.results = None
         self.listwise = None
         self.table.value = ""
+        self.remedies.offer(())
         self._lines = []
         self.scenario.follow(None)
         self._write_code()
@@ -195,6 +201,7 @@ class AnalysisPanel(Panel):
     def refresh(self, event: str) -> bool:
         imp = self.session.result
         if event == "code":
+            self.remedies.sync()
             if imp is None:
                 self.stale.show("info", NO_RESULT)
             else:
@@ -205,7 +212,29 @@ class AnalysisPanel(Panel):
             self.fit_button.disabled = imp is None
             if imp is not None:
                 self._offer_columns(imp.original)
+                self._follow_analysis()
         return False
+
+    def _follow_analysis(self) -> None:
+        """Start from the analysis that this session's run was made for, unless the user has seen and left it."""
+        analysis = self.session.result_options.get("analysis")
+        if analysis is None or analysis == self._followed:
+            return
+        self._followed = analysis
+        assert self._frame is not None
+        formula = getattr(analysis, "formula", analysis)
+        outcomes = {script.formula_term(label): label for _, label in self.outcome.options}
+        outcome = outcomes.get(formula.partition("~")[0].strip())
+        usual = "logit" if outcome is not None and self._frame[outcome].nunique() == 2 else "ols"
+        family = getattr(analysis, "family", usual)
+        if family not in _MODELS or getattr(analysis, "groups", None) is not None:
+            return
+        if outcome is not None:
+            self.outcome.value = outcome
+            self._sync_outcome()
+        self.formula.value = formula
+        self.model.value = family
+        self._sync_cluster()
 
     def _offer_columns(self, frame: pd.DataFrame) -> None:
         same_columns = self._frame is not None and self._frame.columns.equals(frame.columns)

@@ -127,7 +127,7 @@ class DataPanel(Panel):
     def draw(self) -> None:
         session = self.session
         if session.frame is not None:
-            figure = mi.missingness_map(session.frame, unit=session.get("unit"), time=session.get("time"))
+            figure = mi.missingness_map(session.frame, unit=session.unit, time=session.get("time"))
             self.view.show(figure.chart)
 
 

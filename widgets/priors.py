@@ -210,7 +210,7 @@ class PriorsPanel(Panel):
             parts.reveal(control, not self._as_range)
         for control in (self.low, self.high, self.confidence):
             parts.reveal(control, self._as_range)
-        unit = self.session.get("unit")
+        unit = self.session.unit
         time = self.session.get("time")
         by_row = unit is None and time is None
         for control, applies in ((self.unit, unit is not None), (self.time, time is not None), (self.row, by_row)):

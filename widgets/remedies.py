@@ -14,17 +14,18 @@ from . import parts
 from .panel import Panel
 from .parts import Message
 
+_HINT = "These changes answer the notes below. Make any that you agree with, and run again."
+
 
 class Remedies(w.VBox):
     """A button for each note that has a remedy. It changes the settings, which then wait for the next run."""
 
-    def __init__(self, panel: Panel) -> None:
+    def __init__(self, panel: Panel, hint: str = _HINT) -> None:
         self._panel = panel
         self._row = parts.row()
         self._offers: list[tuple[mi.Note, Any]] = []
         self.message = Message()
-        hint = parts.hint("These changes answer the notes below. Make any that you agree with, and run again.")
-        super().__init__([hint, self._row, self.message])
+        super().__init__([parts.hint(hint), self._row, self.message])
         parts.reveal(self, False)
 
     @property

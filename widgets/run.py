@@ -14,6 +14,7 @@ from .panel import Panel
 from .parts import Message
 from .preview import Cancelled
 from .remedies import Remedies
+from .study import AnalysisOptions, DesignOptions
 from .wording import explain
 
 _SAVED_SUFFIX = ".mi"
@@ -22,7 +23,8 @@ _SAVED_SUFFIX = ".mi"
 class RunPanel(Panel):
     """Choose the method, m and the seed, run in the background, and export. The imputations are `result`.
 
-    After a run, each change that its notes advise has a button.
+    It also takes the analysis that you will fit, and the study's design: groups, weights, a second level of units and
+    absent rows. After a run, each change that its notes advise has a button.
 
     Parameters
     ----------
@@ -52,7 +54,10 @@ class RunPanel(Panel):
         self._stop = threading.Event()
         self.remedies = Remedies(self)
         controls = parts.two_columns(self._build_run(), self._build_export())
-        self.lay_out(controls, self.stale, self.remedies, self.summary)
+        self.analysis = AnalysisOptions(self)
+        self.design = DesignOptions(self)
+        study = parts.two_columns(self.analysis.controls, self.design.controls)
+        self.lay_out(study, controls, self.stale, self.remedies, self.summary)
         self._set_running(False)
 
     def _build_run(self) -> list[w.Widget]:
@@ -72,7 +77,8 @@ class RunPanel(Panel):
         self.on(self.run_button, self.start, self.message)
         self.cancel_button.on_click(lambda _: self.cancel())
         buttons = parts.row(self.run_button, self.cancel_button)
-        return [self.method, self.method_message, self.m, self.seed, buttons, self.progress, self.message]
+        settings = [self.method, self.method_message, self.m, self.seed]
+        return [parts.heading("Impute"), *settings, buttons, self.progress, self.message]
 
     def _build_export(self) -> list[w.Widget]:
         self.path = w.Text("imputed.csv", description="File")
@@ -84,7 +90,12 @@ class RunPanel(Panel):
             "To export, end the name in .csv, .xlsx, .dta, .sav or .rds for other programs, "
             f"or in {_SAVED_SUFFIX} to keep the whole run for mi.load()."
         )
-        return [hint, parts.row(self.path, self.overwrite, self.export_button), self.export_message]
+        return [
+            parts.heading("Export"),
+            hint,
+            parts.row(self.path, self.overwrite, self.export_button),
+            self.export_message,
+        ]
 
     def _set_method(self) -> None:
         self.session.update(method=self.method.value)
@@ -213,7 +224,12 @@ class RunPanel(Panel):
             self.export_message.show("info", str(export))
 
     def refresh(self, event: str) -> bool:
-        if event == "options":
+        if event == "data":
+            self.analysis.follow_data()
+            self.design.follow_data()
+        elif event == "options":
+            self.analysis.sync()
+            self.design.sync()
             self._sync_method()
             self.m.max = max(self.m.max, self.session.m)
             self.m.value = self.session.m

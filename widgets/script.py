@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import dataclasses
 import datetime
 import inspect
@@ -48,6 +49,8 @@ def literal(value: Any) -> str:
         return _moment(value)
     if isinstance(value, mi.Prior):
         return _prior(value)
+    if isinstance(value, mi.Analysis):
+        return _analysis(value)
     if dataclasses.is_dataclass(value) and getattr(mi, type(value).__name__, None) is type(value):
         return _options_object(value)
     raise mi.MIError(
@@ -94,6 +97,19 @@ def _options_object(value: Any) -> str:
 def _is_default(item: Any, field: dataclasses.Field) -> bool:
     default = field.default_factory() if callable(field.default_factory) else field.default
     return type(item) is type(default) and item == default
+
+
+def _analysis(analysis: mi.Analysis) -> str:
+    """Numbers and text that its formula uses are written out. Functions are left to be found where the code runs."""
+    options = {name: getattr(analysis, name) for name in ("family", "status", "groups", "re_formula")}
+    options = {name: value for name, value in options.items() if value is not None}
+    if analysis.family == "ols":
+        del options["family"]
+    variables = {name: value for name, value in (analysis.eval_env or {}).items() if name not in ("np", "pd")}
+    if variables:
+        with contextlib.suppress(mi.MIError):
+            options["eval_env"] = Code(literal(variables))
+    return call("mi.Analysis", [analysis.formula], options, wrap=False)
 
 
 def _prior(prior: mi.Prior) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import mi_analysis as mi
-from mi_analysis.diagnostics import describe_columns, read_arguments
+from mi_analysis.diagnostics import describe_columns, design_options, read_arguments
 
 from . import script
 from .script import Code
@@ -54,6 +54,7 @@ class Session:
         self.analysis_code = ""
         if isinstance(data, mi.MIData):
             self.result = data
+            self.options = design_options(data)  # They hold for data that are loaded later, if they suit them.
             self.result_name = script.callers_name(data, "imp")
         elif data is not None:
             self.load(data)
@@ -166,6 +167,26 @@ class Session:
     def get(self, name: str) -> Any:
         """An option's value, or its default."""
         return self.options.get(name, _DEFAULTS[name])
+
+    @property
+    def unit(self) -> Hashable | None:
+        """The unit column or, of two, the inner one."""
+        unit = self.get("unit")
+        return unit[-1] if isinstance(unit, list) else unit
+
+    @property
+    def outer_unit(self) -> Hashable | None:
+        """The column of the clusters that the units are nested in."""
+        unit = self.get("unit")
+        return unit[0] if isinstance(unit, list) else None
+
+    def with_units(self, outer: Hashable | None, unit: Hashable | None) -> dict[str, Any]:
+        """The changes that set these units, which lose any other role."""
+        if unit is None:
+            return {"unit": None, "complete": False}
+        units = [unit] if outer in (None, unit) else [outer, unit]
+        roles = {option: [label for label in self.get(option) if label not in units] for option in ROLES}
+        return {"unit": units if len(units) > 1 else unit, **roles}
 
     def role(self, label: Hashable) -> str | None:
         """The option that declares the column's kind. A transform counts before "continuous"."""

@@ -71,8 +71,8 @@ class VariablesPanel(Panel):
         self.time = w.Dropdown(description="Time")
         self.trend = w.Dropdown(description="Trend")
         self.panel_message = Message()
-        self.on(self.unit, lambda: self._set_key("unit", self.unit.value), self.panel_message, undo=self._sync)
-        self.on(self.time, lambda: self._set_key("time", self.time.value), self.panel_message, undo=self._sync)
+        self.on(self.unit, self._set_unit, self.panel_message, undo=self._sync)
+        self.on(self.time, self._set_time, self.panel_message, undo=self._sync)
         self.on(self.trend, self._set_trend, self.panel_message, undo=self._sync)
         return [parts.heading("Panel or time series"), self.unit, self.time, self.trend, self.panel_message]
 
@@ -93,12 +93,14 @@ class VariablesPanel(Panel):
         boxes = parts.row(self.lag, self.lead, self.unskip_button)
         return [parts.heading("One column"), self.column, self.role, boxes, self.column_message, self.facts]
 
-    def _set_key(self, option: str, label: Hashable | None) -> None:
-        """The unit or the time column loses any other role."""
-        changes: dict[str, Any] = {option: label}
-        if label is not None:
-            changes |= self.session.with_role(label, None)
-        self.session.update(**changes)
+    def _set_unit(self) -> None:
+        self.session.update(**self.session.with_units(self.session.outer_unit, self.unit.value))
+
+    def _set_time(self) -> None:
+        """The time column loses any other role. Without one, no rows can be added."""
+        label = self.time.value
+        changes: dict[str, Any] = {"complete": False} if label is None else self.session.with_role(label, None)
+        self.session.update(time=label, **changes)
 
     def _set_trend(self) -> None:
         self.session.update(trend=self.trend.value)
@@ -138,7 +140,7 @@ class VariablesPanel(Panel):
         return True
 
     def _sync(self) -> None:
-        unit = self.session.get("unit")
+        unit = self.session.unit
         time = self.session.get("time")
         self._sync_panel(unit, time)
         self._sync_column(unit, time)
@@ -160,7 +162,7 @@ class VariablesPanel(Panel):
         current = session.role(label)
         roles = {role: title for role, title in _ROLES.items() if role == current or _suits(role, series)}
         parts.offer(self.role, parts.titled(roles), current)
-        self.role.disabled = label in (unit, time)
+        self.role.disabled = label in (session.outer_unit, unit, time)
         kind = session.columns["kind"].iloc[self.column.index]
         for box, option in ((self.lag, "lags"), (self.lead, "leads")):
             box.value = label in session.get(option)

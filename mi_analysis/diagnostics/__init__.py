@@ -1,7 +1,7 @@
 """Checks of the data and of its imputations. Each gives its numbers as ``.data``, and most a ``.chart``."""
 
 from .advice import Advice, diagnose
-from .arguments import read_arguments
+from .arguments import design_options, read_arguments
 from .available import available_checks
 from .columns import column_family, describe_columns, distribution
 from .convergence import rhat
@@ -24,6 +24,7 @@ __all__ = [
     "describe_columns",
     "describe_predictors",
     "describe_prior",
+    "design_options",
     "diagnose",
     "disperse",
     "distribution",

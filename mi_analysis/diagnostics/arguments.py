@@ -1,4 +1,4 @@
-"""`read_arguments`: the arguments of `impute` in one form each, for a program that edits them."""
+"""The arguments of `impute` in one form each, for a program that edits them."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from .._core.checks import check_count
 from .._core.errors import MIError
 from .._core.randomness import read_seed
 from .._core.wording import suggest
+from ..data.midata import MIData, need_imputations
 from ..imputation.impute import DEFAULTS
+from ..model.analysis import Analysis, read_analysis, scope_of
 from ..model.frames import as_frame, find_columns
 from ..model.spec import ROLE_OPTIONS, read_priors
 
-_COLUMN_LISTS = {*ROLE_OPTIONS, "lags", "leads"} - {"time", "unit"}
+_COLUMN_LISTS = {*ROLE_OPTIONS, "lags", "leads", "by"} - {"time", "unit"}
 
 
 def read_arguments(**arguments: Any) -> dict[str, Any]:
@@ -32,7 +34,8 @@ def read_arguments(**arguments: Any) -> dict[str, Any]:
     dict
         The same keys. ``data`` is a pandas DataFrame, not copied if it was one. ``m`` and ``seed`` are ints, with a
         seed drawn for None. ``priors``, and each option that takes one column or several, is a list that uses the
-        data's own labels. Other options are as given.
+        data's own labels. ``unit`` is a list only if it names two columns. An ``analysis`` that uses the caller's
+        variables is an `Analysis`, which holds them. Other options are as given.
 
     Raises
     ------
@@ -66,6 +69,53 @@ def _read(name: str, value: Any, frame: pd.DataFrame | None) -> Any:
         raise MIError(f"{name}= is read against the data. Give data= as well.")
     if name in _COLUMN_LISTS:
         return list(find_columns(frame, value, name))
+    if name == "unit" and value is not None:
+        units = find_columns(frame, value, name)
+        return units[0] if len(units) == 1 else list(units) or None
+    if name == "analysis":
+        return _read_analysis(frame, value)
     if name == "priors":
         return list(read_priors(frame, value))
     return value
+
+
+def _read_analysis(frame: pd.DataFrame, given: Any) -> Analysis | str | None:
+    analysis = read_analysis(frame, given)
+    needs_no_variables = analysis is not None and scope_of(analysis).keys() <= {"np", "pd"}
+    return given if isinstance(given, str) and needs_no_variables else analysis
+
+
+def design_options(imp: MIData) -> dict[str, Any]:
+    """Give the analysis and the study's design that some imputations were made for.
+
+    Parameters
+    ----------
+    imp : MIData
+        The imputations, which may have been transformed or loaded.
+
+    Returns
+    -------
+    dict
+        Those of ``analysis``, ``by``, ``weights``, ``time``, ``unit`` and ``complete`` that the run had, as
+        `read_arguments` gives them. ``complete`` is there if it added a row. It is empty if there is no model.
+
+    Examples
+    --------
+    >>> import mi_analysis as mi
+    >>> imp = mi.impute(mi.load_dataset("africa"), m=2, by="country", seed=1)
+    >>> mi.diagnostics.design_options(imp)
+    {'by': ['country']}
+    """
+    model = need_imputations(imp, "design_options").contents.model
+    if model is None:
+        return {}
+    spec = model.spec
+    options = {
+        "analysis": spec.analysis,
+        "by": list(spec.by) or None,
+        "weights": spec.weights,
+        "time": spec.time,
+        "unit": spec.unit if spec.outer_unit is None else [spec.outer_unit, spec.unit],
+        "complete": bool(spec.added_rows) or None,
+    }
+    return {name: value for name, value in options.items() if value is not None}
