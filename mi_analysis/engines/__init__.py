@@ -11,6 +11,7 @@ from .base import Engine, Imputer, NewRows, engine_for, methods, read_method, re
 for _module in (
     "normal.emb",
     "panel.engine",
+    "waves.engine",
     "chained.engine",
     "normal.ip",
     "normal.emis",

@@ -183,6 +183,10 @@ class Dataset:
         """``"rows 4, 17, 90"``, for a mask or positions."""
         return rows_named(self.frame.index, where)
 
+    def values_in(self, label: Hashable, rows: list[int]) -> list[object]:
+        """A column's values at those positions, for a message."""
+        return self.frame[label].iloc[rows].tolist()
+
 
 def _describe_all(frame: pd.DataFrame, spec: Spec) -> Iterator[Column]:
     floats = short_floats(frame)

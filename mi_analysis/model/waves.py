@@ -17,6 +17,8 @@ from .timeline import Clock, Timeline
 
 MAX_WAVES = 60
 FEW_WAVES = 12
+MOST_GROUPS = 8
+"""A trait with no more values than this may be the arm of a trial."""
 _MOST_CHOSEN_WAVES = 24
 _FEWEST_UNITS = 12
 _UNITS_PER_WAVE = 1.25

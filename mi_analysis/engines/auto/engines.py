@@ -18,6 +18,7 @@ from ..normal.emb import BootstrapEngine
 from ..normal.notes import about_chains
 from ..panel.engine import PanelEngine
 from ..parameters import ChainReport
+from ..waves.engine import WavesEngine
 from .options import Auto
 
 
@@ -80,6 +81,17 @@ class AutoPanelEngine(_Automatic, PanelEngine):
     """The panel sampler, within the columns' shapes."""
 
     name = "auto-panel"
+    method = Auto  # type: ignore[assignment]
+
+    def suits(self, model: Model) -> bool:
+        return not _is_flexible(model) and super().suits(model)
+
+
+@register_engine
+class AutoWavesEngine(_Automatic, WavesEngine):
+    """The sampler of waves, within the columns' shapes."""
+
+    name = "auto-waves"
     method = Auto  # type: ignore[assignment]
 
     def suits(self, model: Model) -> bool:

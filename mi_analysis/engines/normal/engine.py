@@ -18,6 +18,7 @@ from ...model.encoding import Encoding, JointEncoding
 from ...model.encoding.joint_blocks import ConstrainedEncoding, Constraints
 from ...model.model import Dataset, Model
 from ...model.problem import Draw, Problem
+from ...model.reading.trends import about_blurred_waves
 from ...model.spec import ROLE_OPTIONS, Settings
 from ..base import Description, Engine, Imputer, NewRows
 from ..parameters import ChainReport, Outcome, Parameters
@@ -109,6 +110,7 @@ class NormalEngine(Engine):
     def notes(self, encoding: Encoding, diagnosis: Diagnosis | None) -> Iterator[Note]:
         model = encoding.model
         yield from notes.about_columns(model)
+        yield from about_blurred_waves(encoding.dataset)
         yield from about_edges(model)
         yield from notes.about_terms(model)
         yield from about_shortcuts(model)

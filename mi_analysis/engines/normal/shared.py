@@ -43,6 +43,8 @@ class Sharing:
         values = np.take_along_axis(values, self.sources, axis=1)
         for b, block in enumerate(self.problem.discrete):
             codes[b] = codes[b][self.sources[block.columns[0]]]
+        if self.original.panel is not None and self.original.panel.waves:  # Its units are rows of the model already.
+            return tables.as_draw(self.original, values, codes)
         for shared in self.original.shared:
             if shared.by_unit and self.problem.unknown[shared.columns].any():
                 self._per_unit(shared, values, codes, rng, checkpoint)
