@@ -25,14 +25,38 @@ INDEX = "row"
 
 def mark(frame: pd.DataFrame, masks: Mapping[Hashable, Bools]) -> None:
     """Each mask becomes a string, since pandas copies attrs in every operation and writes them to Parquet as JSON."""
-    packed = {
-        label: base64.b64encode(zlib.compress(np.packbits(mask).tobytes())).decode()
-        for label, mask in masks.items()
-        if mask.any()
-    }
+    packed = {label: _pack(mask) for label, mask in masks.items() if mask.any()}
     if packed:
         frame.index = pd.RangeIndex(len(frame), name=INDEX)
         frame.attrs[KEY] = {"n": len(frame), "columns": frame.columns.tolist(), "cells": packed}
+
+
+def _pack(mask: Bools) -> str:
+    return base64.b64encode(zlib.compress(np.packbits(mask).tobytes())).decode()
+
+
+def _unpack(packed: str) -> Bools:
+    return np.unpackbits(np.frombuffer(zlib.decompress(base64.b64decode(packed)), np.uint8)).astype(bool)
+
+
+def marked_rows(frame: pd.DataFrame) -> int:
+    """The number of rows that the file had, or 0 if the frame has no marks."""
+    marks = frame.attrs.get(KEY)
+    return marks["n"] if isinstance(marks, dict) and "cells" in marks else 0
+
+
+def mark_added_rows(frame: pd.DataFrame, skip: Mapping[Hashable, Bools]) -> None:
+    """Extend the marks to the rows that are numbered beyond the file's, as `skip` has them."""
+    n = marked_rows(frame)
+    rows = frame.index.get_level_values(INDEX) if INDEX in frame.index.names else None
+    if not n or rows is None or rows.dtype.kind not in "iu" or rows.max() < n:
+        return
+    cells = {}
+    for label, packed in frame.attrs[KEY]["cells"].items():
+        mask = np.append(_unpack(packed)[:n], np.zeros(rows.max() + 1 - n, bool))
+        mask[rows[(rows >= n) & skip.get(label, False)]] = True
+        cells[label] = _pack(mask)
+    frame.attrs = {**frame.attrs, KEY: {**frame.attrs[KEY], "n": int(rows.max()) + 1, "cells": cells}}
 
 
 def with_marks(frame: pd.DataFrame, skip: Mapping[Hashable, Bools]) -> dict[Hashable, Bools]:
@@ -58,7 +82,7 @@ def with_marks(frame: pd.DataFrame, skip: Mapping[Hashable, Bools]) -> dict[Hash
             f"append=True. Or drop the marks with `del frame.attrs[{KEY!r}]`, and give skip= yourself."
         )
     for label, packed in marks["cells"].items():
-        marked = np.unpackbits(np.frombuffer(zlib.decompress(base64.b64decode(packed)), np.uint8)).astype(bool)[rows]
+        marked = _unpack(packed)[rows]
         if label in holes:
             result[label] = (marked & holes[label]) | result.get(label, False)
         for other in [other for other, mask in new.items() if marked.any() and mask[marked].all()]:

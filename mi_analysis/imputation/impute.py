@@ -16,11 +16,12 @@ import pandas as pd
 from .._core.checks import check_count
 from .._core.errors import MIError
 from .._core.randomness import read_seed
-from .._core.wording import suggest
-from ..data.marks import with_marks
+from .._core.wording import show, suggest
+from ..data.marks import mark_added_rows, marked_rows, with_marks
 from ..data.midata import MIData
 from ..engines import read_method
 from ..model.analysis import Analysis
+from ..model.completion import with_absent_rows
 from ..model.frames import as_frame, private_copy
 from ..model.method import Method
 from ..model.priors import Prior
@@ -97,11 +98,12 @@ def impute(
     ids : column or list of columns
         Carried along unchanged, outside the model.
     time : column
-        When each row was observed.
+        When each row was observed: numbers, dates, periods, or names such as "Baseline" and "Week 2".
     unit : column or list of two columns
         Of what each row was observed, or the cluster that it is in. ``["school", "class"]`` nests classes in schools.
     complete : bool
-        Add a row for each time at which a unit has none, and impute it. It needs `unit` and `time`.
+        Add a row for each time at which a unit has none, and impute it. It needs `unit` and `time`. The new rows stand
+        among their units' others, with index labels of their own, and get the values that are constant in the unit.
     nominal, ordinal, continuous : column or list of columns
         Override the kind that is read from the dtype: ``category``, ``bool`` and text are nominal, an ordered
         ``category`` is ordinal, a numeric column with two distinct values is binary, and other numbers are continuous.
@@ -114,8 +116,9 @@ def impute(
     terms : str or list
         Squares and interactions that the analysis will use, such as ``"x:z"`` or ``"I(x**2)"``.
     trend : "auto", None or Trend
-        With `time`, ``"auto"`` is ``Trend("smooth")``. With `unit` alone, it gives units partially pooled levels. None
-        adds no terms for either. The summary says what was used.
+        With `time`, ``"auto"`` is ``Trend("smooth")`` or, under the default method, ``Trend("waves")`` where many units
+        were seen at a few times. With `unit` alone, it gives units partially pooled levels. None adds no terms for
+        either. The summary says what was used.
     lags, leads : column or list of columns
         Their values one period earlier, or later, in the same unit become predictors.
     ridge : "auto" or float
@@ -196,8 +199,15 @@ def prepare(data: Any, **options: Any) -> Run:
     method = read_method(options.pop("method", DEFAULTS["method"]))
     options = {name: list(value) if isinstance(value, Iterator) else value for name, value in options.items()}
     frame = private_copy(with_derived(original, method.rules))
+    complete = options.pop("complete", False)
+    if complete not in (True, False):
+        raise MIError(f"complete must be True or False, not {show(complete)}.")
     spec = read_spec(frame, method=method, **options)
-    run = Run(frame, choose_model(frame, replace(spec, skip=with_marks(original, spec.skip))))
+    spec = replace(spec, skip=with_marks(original, spec.skip))
+    if complete:
+        frame, spec = with_absent_rows(frame, spec, first_label=marked_rows(frame))
+        mark_added_rows(frame, spec.skip)
+    run = Run(frame, choose_model(frame, spec))
     given = {name: value for name, value in options.items() if not _is_default(value, DEFAULTS[name])}
     run.check(given, DEFAULTS)
     return run

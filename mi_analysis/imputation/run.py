@@ -111,6 +111,7 @@ class Run(Renamed):
         threads = self._threads(n_jobs, len(indices))
         self._check_memory(len(indices), threads if executor is None else 1)
         encoding = engine.encode(self.dataset)
+        encoding.restore_dtypes()
         finish = partial(_finish, engine, encoding, Template.of(encoding), seed)
         with Progress(len(indices), progress) as report, one_blas_thread():
             report(0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from .._core.notes import Note, Remedy, as_note
@@ -50,6 +51,8 @@ def about_cells(encoding: Encoding) -> Iterator[Note]:
     for position, (label, dtype) in enumerate(zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)):
         column = encoding.model.by_label.get(label)
         target = targets.get(position)
+        if label in spec.made_nullable and target and isinstance(target.dtype, np.dtype):
+            dtype = dtype.numpy_dtype
         if target and target.dtype != dtype:
             text = f"Column {show(label)} is {target.dtype}, not {dtype}, once imputed."
             remedy = None

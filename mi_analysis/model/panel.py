@@ -320,7 +320,7 @@ def _spacing(timeline: Timeline) -> tuple[float, float]:
 
 
 def _constant_within(group: Ints, numbers: Mapping[Hashable, Floats]) -> tuple[Hashable, ...]:
-    return tuple(label for label, values in numbers.items() if _is_constant(values, group))
+    return tuple(label for label, values in numbers.items() if is_constant(values, group))
 
 
 def _constant_within_outer(timeline: Timeline, numbers: Mapping[Hashable, Floats]) -> tuple[Hashable, ...]:
@@ -331,12 +331,13 @@ def _constant_within_outer(timeline: Timeline, numbers: Mapping[Hashable, Floats
     for label in _constant_within(timeline.outer, numbers):
         seen = np.flatnonzero(~np.isnan(numbers[label]))
         once = seen[np.unique(timeline.unit[seen], return_index=True)[1]]
-        if _is_constant(numbers[label][once], timeline.outer[once]):
+        if is_constant(numbers[label][once], timeline.outer[once]):
             labels.append(label)
     return tuple(labels)
 
 
-def _is_constant(values: Floats, group: Ints) -> bool:
+def is_constant(values: Floats, group: Ints) -> bool:
+    """Whether each group has one value wherever it is observed, and enough values repeat to show it."""
     example = np.full(group.max() + 1, np.nan)  # One observed value of each group.
     observed = ~np.isnan(values)
     values = values[observed]

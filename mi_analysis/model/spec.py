@@ -85,6 +85,8 @@ class Spec:
     """Under `by`, what ``method="auto"`` chose for each group that has a model."""
     added_rows: int = 0
     """How many of the frame's rows ``complete=True`` added."""
+    made_nullable: tuple[Hashable, ...] = ()
+    """The columns of NumPy's integers or Booleans that became pandas' own, to be missing in those rows."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, options: Mapping[str, Any]) -> Spec:

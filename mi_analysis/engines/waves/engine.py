@@ -1,4 +1,4 @@
-"""The engine of ``Trend("waves")``, which stands in for bootstrap EM. A resample of a small trial would be too coarse."""
+"""The engine of ``Trend("waves")``, which draws from the posterior. A resample of a small trial is too coarse."""
 
 from __future__ import annotations
 

@@ -118,5 +118,13 @@ class Encoding(ABC):
         """For each target, an array of its dtype. The draw is used up."""
         return [target.values(self.numbers(target, draw)) for target in self.targets]
 
+    def restore_dtypes(self) -> None:
+        """Give the columns that added rows made nullable NumPy's dtypes again, if no cell of theirs stays missing."""
+        spec = self.spec
+        open_ended = {*spec.skip, *spec.rules.gates, *spec.rules.derived}
+        for place, target in enumerate(self.targets):
+            if target.column.label in spec.made_nullable and target.column.label not in open_ended:
+                self.targets[place] = target._replace(dtype=getattr(target.dtype, "numpy_dtype", target.dtype))
+
     def release(self) -> None:  # noqa: B027  (It is optional.)
         """Free what `decode` does not need, once the engine has its own copy."""
