@@ -10,6 +10,7 @@ from ..._core.notes import Note
 from ..._core.wording import count, joined, listing, named, show
 from ..frames import is_missing
 from ..model import Dataset, Model
+from ..wave_notes import about_added_rows
 from .group import groups_named
 from .pieces import Pieces, shared_columns, unit_keys
 
@@ -31,6 +32,7 @@ def about_groups(dataset: Dataset) -> Iterator[Note]:
     if complete := [group.name for group in model.groups if not group.is_drawn]:
         text += f" There was nothing to impute in {groups_named(complete)}."
     yield Note("imputed-by-group", text, columns=by)
+    yield from about_added_rows(model.spec)
     if model.spec.unit is not None or model.spec.time is not None:
         pieces = Pieces.of(dataset)
         yield from _about_units(dataset, pieces)

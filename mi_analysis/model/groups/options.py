@@ -59,6 +59,7 @@ class GroupOptions:
             choices=None,
             group_choices=(),
             by=(),
+            added_rows=0,
         )
 
     def _roles(self, census: Census, absent: Set[Hashable]) -> dict[Hashable, str]:
