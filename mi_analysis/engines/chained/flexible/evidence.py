@@ -22,6 +22,7 @@ _STRICTNESS = (0.3, 2.0)
 _LEAST_SUPPORT = 6.0  # The effective number of rows that a feature must rest on.
 _LEAST_DF = 0.15  # A group that is shrunk to fewer degrees of freedom is dropped.
 _LEAST_ROWS = 10  # Beyond those that the main columns use up.
+_NO_PENALTY = 1e-6
 _ALIASED = 1e-7  # The share of a feature's variance that the main columns must leave.
 
 
@@ -38,6 +39,8 @@ class Selection:
     """The outcome's residual variance."""
     strength: Floats
     """For each feature, the Wald statistic of its group. 0 for the main columns."""
+    unshrunk: tuple[int, ...] = ()
+    """See `Candidates`."""
 
 
 def inverse(matrix: Floats) -> Floats:
@@ -62,11 +65,13 @@ class Selector:
         self.mains = Features.plain(np.append(-1, candidates.mains))
         self.base = self.mains.of(design, rows)
         self.gram = self.base @ self.base.T
-        self._penalise(1e-6 if 2 * self.mains.size < self.n else float(self.mains.size))
+        self._penalise(_NO_PENALTY if 2 * self.mains.size < self.n else float(self.mains.size))
 
     def _penalise(self, penalty: float) -> None:
         self.penalties = np.full(self.mains.size, penalty)
         self.penalties[0] = 0.0
+        if 2 * self.mains.size < self.n:
+            self.penalties[np.isin(self.mains.left, self.candidates.unshrunk)] = _NO_PENALTY
         self.inverse = inverse(self.gram + np.diag(self.penalties))
         self.df = self.mains.size - float(self.inverse.diagonal() @ self.penalties)
 
@@ -82,7 +87,7 @@ class Selector:
 
     def select(self, y: Floats, strictness: float) -> Selection:
         """The features for these outcomes. The user's ridge adds to each one's penalty."""
-        selection = self._select(y, strictness)
+        selection = replace(self._select(y, strictness), unshrunk=tuple(self.candidates.unshrunk.tolist()))
         if not self.ridge:
             return selection
         variances = selection.features.of(self.design, self.rows).var(axis=1)
@@ -122,7 +127,7 @@ class Selector:
         variances, axes = np.linalg.eigh(self.gram[1:, 1:] - self.n * np.outer(mean, mean))
         variances = variances.clip(0)
         squares = np.square(centred @ self.base[1:].T @ axes).sum(axis=0)
-        penalties = np.geomspace(1e-6 if 2 * k < self.n else 1.0, 5 * k, 40)[:, None]
+        penalties = np.geomspace(_NO_PENALTY if 2 * k < self.n else 1.0, 5 * k, 40)[:, None]
         left = np.square(centred).sum() - (squares / (variances + penalties)).sum(axis=1)
         evidence = -(self.n - 1) * np.log(np.maximum(left, 1e-300)) - np.log1p(variances / penalties).sum(axis=1)
         self._penalise(crowding * float(penalties[evidence.argmax(), 0]))

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ...._core.arrays import Floats, Ints
-from ....model.system import System, Variable
+from ....model.system import Coding, System, Variable
 from ...kernels.odds import BLOCK, fill_features
 
 _CONSTANT = -1  # The design's last column.
@@ -93,14 +93,17 @@ class Candidates:
     factors: Ints
     """Those of them whose products are tried."""
     bends: Features
+    unshrunk: Ints
+    """The columns of the sampling weights. A penalty on them would bias weighted estimates."""
 
     @classmethod
     def of(cls, system: System, design: Floats, rows: Ints, allowed: Ints) -> Candidates:
         """Among the `allowed` columns of the design, for a regression that learns from these rows."""
         is_allowed = set(allowed.tolist())
-        in_terms = {j for _, factors in system.products for j in factors}
+        in_terms = {j for _, factors in system.terms for j in factors}
         factors: list[int] = []
-        aside: list[int] = []
+        aside = [column for column, _ in system.products[len(system.terms) :]]
+        weight: Coding | None = None
         bends: list[list[tuple[int, int, float, float]]] = []
         for variable in system.variables.values():
             columns = variable.coding.columns.tolist()
@@ -111,6 +114,8 @@ class Candidates:
                 factors.append(main)
                 aside.append(other)
                 bends += _bends(design[rows, main], main, other)
+            elif variable.coding.basis is not None:
+                weight = variable.coding
             elif variable.is_ordered:
                 factors.append(columns[0])
                 aside += columns[1:]
@@ -119,7 +124,18 @@ class Candidates:
             else:
                 factors += columns
         mains = np.array(sorted(is_allowed.difference(aside)), np.intp)
-        return cls(mains, np.array(factors, np.intp), Features.in_groups([group for group in bends if group]))
+        if weight is not None:
+            bends += _interactions(weight, factors)
+        groups = Features.in_groups([group for group in bends if group])
+        return cls(mains, np.array(factors, np.intp), groups, mains[:0] if weight is None else weight.columns)
+
+
+def _interactions(weight: Coding, factors: list[int]) -> list[list[tuple[int, int, float, float]]]:
+    """Those of the sampling weights, which are always on offer. The strata's slopes on one factor share a penalty."""
+    assert weight.basis is not None
+    columns = weight.columns[: weight.basis.n_factors].tolist()
+    groups = [columns] if weight.basis.n_strata else [[column] for column in columns]
+    return [[(i, j, -np.inf, np.inf) for i in group] for j in factors for group in groups]
 
 
 def _main_and_other(variable: Variable, is_in_term: bool) -> tuple[int, int]:

@@ -62,6 +62,7 @@ class Setup:
         covariance = inverse(gram + np.diag(selection.penalties[1:])) if centre.size else gram
         slopes = covariance @ (values @ statistics[0])
         is_main = np.arange(centre.size) < selection.n_mains - 1
+        is_unshrunk = is_main & np.isin(selection.features.left[1:], selection.unshrunk)
         shapers = np.arange(centre.size)
         if len(statistics) > bins.n_leading:
             shapers = _shapers(_merits(statistics, slopes, values, covariance), is_main)
@@ -76,7 +77,7 @@ class Setup:
         precision = np.where(is_leading, leading, shaping)
         group = selection.features.group[1:]
         groups = group + (group.max(initial=0) + 1) * np.where(is_leading, 0, lines)
-        leading_strictness = np.where(is_main, strictness.mains, strictness.features)
+        leading_strictness = np.where(is_main, strictness.mains * ~is_unshrunk, strictness.features)
         start = np.zeros(groups.shape)
         intercepts = np.log(np.bincount(bins.codes(sample.observed), minlength=bins.size) / sample.n)
         if bins.n_leading == 1 and bins.size > 2:
