@@ -127,6 +127,7 @@ def _marks(model: Model, label: Hashable, drawn: bool) -> list[str]:
     applies = {
         engine_for(model).column_model(model, label): drawn,
         "defines the groups": label in spec.by,
+        "sampling weights": label == spec.weights,
         "derived": label in spec.rules.derived,
         "gated": label in spec.rules.gates,
         "top-coded": label in spec.rules.topcode,

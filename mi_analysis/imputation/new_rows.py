@@ -25,6 +25,7 @@ from ..model.limits import check_memory
 from ..model.model import Dataset
 from ..model.rules import with_derived
 from ..model.spec import read_skip
+from ..model.weight_column import with_unknown_weights
 
 _FEWEST_TABLES = 6
 
@@ -34,7 +35,8 @@ def draw_new(run: Source, frame: pd.DataFrame, chains: Sequence[Chain], skip: An
     from .._core.threads import one_blas_thread
 
     engine = engine_for(run.model)
-    new = _dataset(run, frame, skip)
+    given = _dataset(run, frame, skip)
+    new = with_unknown_weights(given)
     _check_memory(engine, run, new, len(chains))
     with one_blas_thread():
         rows = engine.new_rows(Dataset(run.frame, run.model), new)
@@ -45,9 +47,9 @@ def draw_new(run: Source, frame: pd.DataFrame, chains: Sequence[Chain], skip: An
     notes = [*rows.notes()]
     notes.append(Note("new-rows", f"These rows were imputed from a model fitted to {len(run.frame):,} other rows."))
     announce(notes)
-    template = Template.of(rows.encoding)
+    template = Template(given.frame, Template.of(rows.encoding).slots)
     completed = [Completed(template, tuple(rows.encoding.decode(draw))) for draw in draws]
-    return MIData(new.frame, completed, chains, None, notes)
+    return MIData(given.frame, completed, chains, None, notes)
 
 
 def _dataset(run: Source, frame: pd.DataFrame, skip: Any) -> Dataset:

@@ -17,6 +17,7 @@ from .dtypes import family, to_numbers
 from .frames import is_missing, rows_named
 from .levels import Levels, Tally, all_but_mode
 from .transforms import TRANSFORMS
+from .weights import WeightBasis
 
 MAX_ORDINAL_LEVELS = 200
 MAX_UNDECLARED_LEVELS = 500
@@ -50,10 +51,14 @@ class Column:
     warning: Note | None = None
     missing: int = 0
     """Its missing cells in the original frame; not counted for a carried column."""
+    basis: WeightBasis | None = None
+    """The model columns of sampling weights. The first is their amount."""
 
     @property
     def width(self) -> int:
         """The number of its model columns."""
+        if self.basis:
+            return self.basis.width
         width = self.levels.width if self.levels else 0
         return width + 1 if self.amount else width
 
@@ -82,11 +87,31 @@ class Column:
         codes = self.levels.codes(series)
         return np.where(codes < 0, np.nan, codes)
 
+    def coded(self, numbers: Floats) -> Floats:
+        """Its model columns x rows, NaN where missing."""
+        if self.basis:
+            return self.basis.coded(numbers)
+        lines: list[Floats] = []
+        codes = numbers
+        if self.amount:
+            transform = TRANSFORMS[self.amount.transform]
+            if self.levels:
+                edges = self.levels.values.to_numpy()[1:]
+                codes = np.where(np.isnan(numbers), np.nan, (numbers[:, None] == edges) @ np.arange(1, edges.size + 1))
+                numbers = np.where(codes == 0, numbers, np.nan)
+            lines.append((transform.forward(numbers)[None] - self.amount.centre) / self.amount.scale)
+        if self.levels:
+            coding = np.vstack([self.levels.scaled[0], np.full(self.levels.width, np.nan)])
+            lines.append(coding[np.nan_to_num(codes, nan=-1).astype(np.intp)].T)
+        return lines[0] if len(lines) == 1 else np.vstack(lines)
+
     def names(self) -> list[Hashable]:
         """A label for each of its model columns."""
         names: list[Hashable] = []
         if self.amount:
             names.append(f"{self.amount.transform}({self.label})" if self.amount.transform else self.label)
+        if self.basis:
+            names += [f"bend{k}({self.label})" for k in range(1, self.basis.width)]
         if self.levels:
             if self.levels.scores is not None:
                 names.append(self.label)

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,8 @@ from .problem import Product
 from .rules import check_rules, describe_derived
 from .spec import Spec
 from .terms import Term, with_lower_orders
+from .weight_column import describe_weights
+from .weight_products import Pair, choose_products
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Model:
     spec: Spec
     columns: tuple[Column, ...]
     panel: PanelModel | None = None
+    weight_products: tuple[Pair, ...] = ()
+    """The interactions of the sampling weights."""
     groups: tuple[Group, ...] = ()
     """Under ``by=``, each has the model that is fitted. This one then only says what the columns are."""
 
@@ -46,6 +50,8 @@ class Model:
         check_width(columns, model.n_plain + n_products, len(frame))
         places = {column.label: (column, model.places(column)) for column in columns if column.width}
         model = cls(spec, columns, PanelModel.of(frame, spec, places))
+        if spec.weights is not None:
+            model = replace(model, weight_products=choose_products(frame, model))
         check_width(columns, model.full_width, len(frame))
         check_rules(frame, spec.rules, model.by_label)
         return model
@@ -108,8 +114,10 @@ class Model:
 
     @cached_property
     def products(self) -> list[tuple[Term, tuple[int, ...]]]:
-        """Each product column's term, and the model columns that it multiplies."""
-        return [(term, factors) for term in self.terms for factors in itertools.product(*self._choices(term))]
+        """Each product column's term, and the model columns that it multiplies. Those of the weights come last."""
+        named = [(term, factors) for term in self.terms for factors in itertools.product(*self._choices(term))]
+        owners = [column.label for column in self.columns for _ in range(column.width)]
+        return named + [((owners[i], owners[j]), (i, j)) for i, j in self.weight_products]
 
     @property
     def p(self) -> int:
@@ -163,6 +171,9 @@ class Model:
             if column.amount:
                 centres.append(column.amount.centre)
                 scales.append(column.amount.scale)
+            if column.basis:
+                centres.extend([0.0] * (column.width - 1))
+                scales.extend([1.0] * (column.width - 1))
             if column.levels and column.levels.width:
                 centres.extend(column.levels.scaled[1])
                 scales.extend(column.levels.scaled[2])
@@ -192,7 +203,9 @@ def _describe_all(frame: pd.DataFrame, spec: Spec) -> Iterator[Column]:
     floats = short_floats(frame)
     for j, label in enumerate(frame.columns.tolist()):
         role = spec.roles.get(label)
-        if label in spec.rules.derived:
+        if spec.weights is not None and label == spec.weights:
+            yield describe_weights(frame, spec)
+        elif label in spec.rules.derived:
             yield describe_derived(frame.iloc[:, j], role)
         elif j in floats and role in (None, "continuous") and (column := describe_floats(label, floats[j])):
             yield column

@@ -18,6 +18,7 @@ from .model import Model
 from .panel import PanelModel
 from .spec import Spec
 from .wave_notes import about_added_rows, about_times, why_this_trend
+from .weight_column import about_weights
 
 _FEWEST_OUTSIDE = 20
 _MOST_PAIRS = 5
@@ -27,6 +28,7 @@ def about_columns(model: Model) -> Iterator[Note]:
     """Columns that were not taken as their dtype suggests, and the use of units and time."""
     # In an older pickle, a column's warning is plain text.
     yield from (as_note(column.warning, "warning") for column in model.columns if column.warning)
+    yield from about_weights(model)
     if model.panel is not None:
         yield from _about_panel(model.panel, model.spec)
     yield from about_added_rows(model.spec)

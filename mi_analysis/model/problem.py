@@ -11,6 +11,8 @@ import numpy as np
 
 from .._core.arrays import Bools, Floats, Ints
 
+_LEAST_WEIGHT = 0.1
+
 
 @dataclass(frozen=True)
 class Discrete:
@@ -24,6 +26,8 @@ class Discrete:
     """The level of each row, or -1 where it is unknown."""
     log_weight: Floats | None = None
     """unknown rows x levels: what priors and bounds add to the log-probability of each level."""
+    multiples: tuple[int, ...] = ()
+    """The model columns that are its products with the sampling weights, and so must not predict it."""
 
     @cached_property
     def unknown(self) -> Ints:
@@ -98,6 +102,15 @@ class Problem:
     panel: Panel | None = None
     constraints: Any = None
     """An `encoding.joint_blocks.Constraints`, if the draws must meet any."""
+    weight: tuple[int, float] | None = None
+    """The column of the sampling weights, and their coefficient of variation."""
+
+    def row_weights(self) -> Floats | None:
+        """For a weighted fit, with a mean near 1. No row counts for nothing, since each is imputed."""
+        if self.weight is None:
+            return None
+        column, variation = self.weight
+        return np.maximum(1 + variation * np.nan_to_num(self.values[column]), _LEAST_WEIGHT)
 
     @cached_property
     def n(self) -> int:

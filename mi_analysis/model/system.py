@@ -20,6 +20,7 @@ from .scores import Scores
 from .shapes.shape import Shape
 from .substantive import Substantive
 from .transforms import TRANSFORMS
+from .weights import WeightBasis
 
 _FARTHEST = 750.0  # No log or logit of a float is further from 0.
 
@@ -48,6 +49,8 @@ class Coding:
     edges: tuple[float, ...] = ()
     top: float = np.inf
     scores: Scores | None = None
+    basis: WeightBasis | None = None
+    """For sampling weights, it gives all the columns."""
 
     def to_model(self, values: Floats) -> Floats:
         """Amounts on the model's scale."""
@@ -73,6 +76,8 @@ class Coding:
 
     def encode(self, values: Floats) -> Floats:
         """rows x columns, for values that are not NaN."""
+        if self.basis is not None:
+            return self.basis.coded(values).T
         parts = [np.empty((values.size, 0))]
         if self.amount is not None:
             amounts = self.to_model(np.minimum(values, self.top))
@@ -230,6 +235,8 @@ class System:
     """The rows that the models may learn from."""
     blocks: tuple[Block, ...] = ()
     """The constraints."""
+    n_weight_products: int = 0
+    """The last so many `products` are those of the sampling weights."""
     outer: Ints | None = None
     """Each row's outer cluster, if the clusters are nested."""
     sloped: Mapping[Hashable, frozenset[Hashable]] = field(default_factory=dict)
@@ -273,10 +280,15 @@ class System:
         """One for each block that bears on an unknown cell. All chains share them."""
         return tuple(Mover(Planner(block)) for block in self.blocks if block.rows.size)
 
+    @property
+    def terms(self) -> tuple[tuple[int, tuple[int, ...]], ...]:
+        """The products that the user named."""
+        return self.products[: len(self.products) - self.n_weight_products]
+
     @cached_property
     def factors(self) -> set[Hashable]:
         """The variables that the user's terms multiply."""
-        return {self.owners[j] for _, factors in self.products for j in factors}
+        return {self.owners[j] for _, factors in self.terms for j in factors}
 
     @cached_property
     def needs_long_chains(self) -> bool:

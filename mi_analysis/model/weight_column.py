@@ -69,10 +69,9 @@ def with_unknown_weights(new: Dataset) -> Dataset:
     if label not in frame.columns.tolist():
         frame = frame.copy(deep=False)
         frame[label] = np.nan
-    if frame[label].isna().all():
-        unknown = np.ones(len(frame), bool)
-    else:
-        unknown = np.isnan(read_weights(frame[label]))
+    unknown = frame[label].isna().to_numpy()
+    if not unknown.all():
+        read_weights(frame[label])  # Refuses what cannot be a weight.
     if not unknown.any():
         return new
     spec = replace(spec, skip={**spec.skip, label: unknown})

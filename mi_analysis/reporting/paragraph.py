@@ -18,6 +18,7 @@ from ..model.model import Model
 from ..model.notes import trend_text
 from ..model.reading.phrases import is_restricted, values_phrase
 from ..model.spec import Spec
+from ..model.weight_column import weights_sentences
 from ..sensitivity.notes import shifts_in_words
 
 _SCALES = {"a log": ("log",), "a square-root": ("sqrt", "root"), "a logit": ("logit",)}
@@ -79,6 +80,7 @@ def _about_model(imp: MIData, model: Model) -> Iterator[str]:
     yield from description.details
     yield from _about_choices(model, imp.contents.original)
     yield from _about_extra_terms(model)
+    yield from weights_sentences(model)
     yield from _about_priors_and_bounds(model.spec)
     yield from _about_relations(model.spec)
     yield from _about_special_cells(model.spec)

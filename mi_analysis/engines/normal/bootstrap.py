@@ -29,6 +29,7 @@ class BootstrapImputer(Imputer):
         self, problem: Problem, settings: Settings, checkpoint: Checkpoint, more_links: Set[int] = frozenset()
     ) -> None:
         self.settings = settings
+        self.row_weights = problem.row_weights()
         self.plan = SweepPlan(problem, settings.calibrated)
         self.estimator = Estimator(problem, self.plan.layout, settings, checkpoint, settings.em.bootstrap)
         self.diagnosis = self.estimator.diagnosis
@@ -39,6 +40,8 @@ class BootstrapImputer(Imputer):
     def impute(self, rng: np.random.Generator, checkpoint: Checkpoint) -> Outcome:
         n = self.plan.problem.n
         weights = resample(n, rng) if self.settings.em.bootstrap else np.ones(n)
+        if self.row_weights is not None:
+            weights = weights * self.row_weights
         fit, well_posed = self.estimator.refit(weights, checkpoint)
         if self.plan.needs_sweeps or self.designs:
             sweeper = Sweeper(self.plan, fit.normal, rng, checkpoint)

@@ -46,7 +46,7 @@ class NormalEngine(Engine):
 
     honours: ClassVar[frozenset[str]] = frozenset(
         [*ROLE_OPTIONS, "discrete", "terms", "trend", "lags", "leads", "priors", "bounds", "measurement_error", "skip"]
-    ) | {"constraints", "ridge", "tol", "max_iter"}
+    ) | {"constraints", "weights", "ridge", "tol", "max_iter"}
     has_likelihood: ClassVar[bool] = True
     fitting: ClassVar[str]
     """A phrase for `describe`."""

@@ -69,7 +69,7 @@ class Plan:
         links = []
         for block, is_factor in zip(self.blocks, self.is_factor, strict=True):
             candidates = self.factor_columns if is_factor else np.arange(self.problem.p)
-            links.append((block, np.setdiff1d(candidates, block.columns)))
+            links.append((block, np.setdiff1d(candidates, [*block.columns, *block.multiples])))
         given = np.array(sorted({*self.factor_columns, *(product.column for product in products)}), np.intp)
         for block, is_factor in zip(self.blocks, self.is_factor, strict=True):
             if is_factor:

@@ -26,6 +26,7 @@ from ...model.spec import Settings, Spec
 from ...model.timeline import Clock
 from ...model.trend import Trend
 from ...model.wave_names import WaveNames
+from ...model.weights import WeightBasis
 
 # To save another dataclass, add a line. The tags and the saved names of the fields are the file format: a class may
 # move or be renamed, may gain fields that have defaults, and may rename a field with `saved_as`.
@@ -58,6 +59,7 @@ RECORDS: dict[str, type] = {
     "Column": Column,
     "Amount": Amount,
     "Levels": Levels,
+    "WeightBasis": WeightBasis,
     "PanelModel": PanelModel,
     "Clock": Clock,
     "WaveNames": WaveNames,

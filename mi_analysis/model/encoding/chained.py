@@ -87,6 +87,7 @@ class ChainedEncoding(Encoding):
         if encoder:
             self.problem = encoder.add_to(self.problem)
         self.problem = with_slopes(self.problem, model, encoder.random_columns if encoder else np.empty(0, np.intp))
+        self.problem = replace(self.problem, n_weight_products=len(model.weight_products))
         if reading.constraints:
             whole = {label for label in reading.read_by if self._readers[-1].series(label).dtype.kind in "iu"}
             self.problem = with_blocks(self.problem, reading.constraints, whole)
@@ -175,7 +176,9 @@ class ChainedEncoding(Encoding):
         return read_shapes(fitted.frame, fitted.model, numbers)
 
     def _with_scores(self, label: Hashable, coding: Coding, values: Floats) -> Coding:
-        if not self._has_scores or coding.amount is None or not (observed := self._observed(values)).size:
+        if not self._has_scores or coding.amount is None or coding.basis:
+            return coding
+        if not (observed := self._observed(values)).size:
             return coding
         columns = np.append(coding.columns, len(self._owners))
         self._owners.append(label)
@@ -183,6 +186,8 @@ class ChainedEncoding(Encoding):
 
     def _coding(self, column: Column, values: Floats, has_zero_stage: bool) -> Coding:
         columns = np.array(self.model.places(column), np.intp)
+        if column.basis:
+            return Coding(columns, column.amount, None, basis=column.basis)
         observed = self._observed(values)
         edges = tuple(column.levels.values.iloc[1:]) if column.amount and column.levels else ()
         levels = None

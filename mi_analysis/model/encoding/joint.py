@@ -39,7 +39,10 @@ class _Source:
 
 
 class JointEncoding(Encoding):
-    """`table` has the data's own columns and their products. `problem` adds what a panel needs."""
+    """`table` has the data's own columns and their products. `problem` adds what a panel needs.
+
+    A product with the sampling weights is just another column, which is unknown where its factor is.
+    """
 
     draws_fractions = True
 
@@ -60,7 +63,8 @@ class JointEncoding(Encoding):
             self._values,
             bounds=self._bounds if np.isfinite(self._bounds).any() else None,
             discrete=tuple(self._discrete[label] for label in self._blocks),
-            products=self.products,
+            products=self.products[: len(self.products) - len(model.weight_products)],
+            weight=self._weight(),
         )
         self.table = self._with_priors(table) if self._priors else table
 
@@ -84,6 +88,13 @@ class JointEncoding(Encoding):
         if panel is None:
             return self.table
         return panel.extend(self.table, panel.timeline(self.dataset.frame, self.spec), self.spec)
+
+    def _weight(self) -> tuple[int, float] | None:
+        for column in self.model.columns:
+            if column.basis:
+                centre, scale = column.basis.scaling
+                return self.model.first[column.label], scale / centre
+        return None
 
     def never_imputed(self) -> Bools:
         """columns x rows of `problem`: cells that do not apply, and the amount of a logged 0."""
@@ -150,6 +161,9 @@ class JointEncoding(Encoding):
 
     def _standardise(self, column: Column, values: Floats) -> None:
         assert column.amount is not None
+        if column.basis:
+            self._values[self.model.places(column)] = column.basis.coded(values)
+            return
         line = np.subtract(values, column.amount.centre, out=self._values[self.model.first[column.label]])
         line /= column.amount.scale
 
@@ -242,7 +256,10 @@ class JointEncoding(Encoding):
                     log_weight -= 0.5 * precision[:, None] * (coding[:, 0] - mean[:, None]) ** 2
             log_weight[:, ~beliefs.allowed_levels(column, limits)] = -np.inf
             log_weight -= log_weight.max(axis=1, keepdims=True)
-        self._discrete[column.label] = Discrete(columns, coding, column.kind == "ordinal", codes, log_weight)
+        pairs = self.model.weight_products
+        first = self.model.p - len(pairs)
+        multiples = tuple(first + k for k, (_, j) in enumerate(pairs) if j in self.model.places(column))
+        self._discrete[column.label] = Discrete(columns, coding, column.kind == "ordinal", codes, log_weight, multiples)
 
     def _multiply(self, fitted: tuple[Product, ...] | None) -> tuple[Product, ...]:
         products = []
@@ -260,7 +277,7 @@ class JointEncoding(Encoding):
         if seen.size:
             scale = seen.std()
             return Product(column, factors, seen.mean(), scale if scale > 1e-8 else 1.0)
-        if not any(label in self.spec.errors for label in term):
+        if term in self.model.terms and not any(label in self.spec.errors for label in term):
             raise MIError(f"No row has all the columns of the term {self.model.term_name(term)}. Remove the term.")
         return Product(column, factors, 0.0, 1.0)
 

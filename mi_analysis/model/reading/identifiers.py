@@ -176,7 +176,7 @@ def _named_in_options(frame: pd.DataFrame, model: Model) -> set[Hashable]:
     spec = model.spec
     method = spec.settings.method
     given = [*(prior.column for prior in spec.priors), *spec.bounds, *spec.errors, *spec.skip, *spec.lags, *spec.leads]
-    named = {*given, *(label for term in spec.terms for label in term)}
+    named = {*given, spec.weights, *(label for term in spec.terms for label in term)}
     if spec.analysis is not None:
         named.update(named_columns(spec.analysis, list(model.by_label)))
     texts = list(spec.constraints or ())

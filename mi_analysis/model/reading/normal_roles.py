@@ -153,7 +153,7 @@ def _may_misfit(column: Column, shape: Shape) -> bool:
 def _fixed_columns(frame: pd.DataFrame, model: Model, choices: Choices) -> set[Hashable]:
     """Those whose scale the user has declared, or has relied on in another option."""
     spec = model.spec
-    fixed = {*spec.roles, *spec.errors, *(prior.column for prior in spec.priors)}
+    fixed = {*spec.roles, *spec.errors, spec.weights, *(prior.column for prior in spec.priors)}
     fixed |= related_columns(frame, [text for text in conditions_of(spec, choices) if "==" in text]).keys()
     if model.panel:  # These have too few distinct values to judge a scale by.
         fixed |= {*model.panel.per_unit, *model.panel.per_period}

@@ -88,7 +88,7 @@ def column_phrase(model: Model, column: Column, dtype: np.dtype, keeps_shape: bo
     if label in spec.choices.identifiers:
         return f"left out: {spec.choices.identifiers[label]}"
     shape = spec.choices.shapes.get(label)
-    if shape is None:
+    if shape is None or column.basis:
         return column.treatment
     if column.amount is None:
         return f"{_traits(shape, dtype)}: ordered categories"

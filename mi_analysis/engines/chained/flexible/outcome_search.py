@@ -58,7 +58,7 @@ def _p_values(table: Table) -> dict[Hashable, tuple[float, float]]:
 
 def _terms(system: System) -> Ints:
     """The columns that are not linear in the variables which are weighed."""
-    terms = np.array([column for column, _ in system.products], np.intp)
+    terms = np.array([column for column, _ in system.terms], np.intp)
     if system.substantive is None:
         return terms
     incomplete = [label for label in system.named if system.variables[label].unknown.any()]

@@ -134,7 +134,7 @@ class Planner:
 
     @property
     def _has_terms(self) -> bool:
-        return any(column in self.columns for column, _ in self.system.products)
+        return any(column in self.columns for column, _ in self.system.terms)
 
     def _strictness(self, selector: Selector, counts: Ints) -> Strictness:
         """`counts` are those of the distinct values."""
