@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -80,8 +79,8 @@ class _Rows:
         order = np.lexsort((period.ravel(), neighbour))
         on_time = np.flatnonzero(exact.time == timeline.time)
         at_time = on_time[np.unique(timeline.period[on_time], return_index=True)[1]]
-        period = period.ravel()[order]
-        return cls(timeline, unit.ravel()[order], period, grid.ravel()[order], neighbour[order], at_time[period])
+        periods = period.ravel()[order]
+        return cls(timeline, unit.ravel()[order], periods, grid.ravel()[order], neighbour[order], at_time[periods])
 
     @cached_property
     def is_old(self) -> Bools:
@@ -149,7 +148,7 @@ def _index(frame: pd.DataFrame, completed: pd.DataFrame, rows: _Rows, first_labe
         if name in frame.columns and level.equals(pd.Index(frame[name])) and completed[name].notna().all():
             levels.append(pd.Index(completed[name]))
             continue
-        added = _new_labels(level, np.count_nonzero(~rows.is_old), first_label)
+        added = _new_labels(level, len(completed) - len(frame), first_label)
         places = np.where(rows.is_old, rows.old, len(level) - 1 + np.cumsum(~rows.is_old))
         levels.append(level.append(added).take(places).rename(name))
     return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
@@ -180,7 +179,7 @@ def _moved(prior: Prior, frame: pd.DataFrame, completed: pd.DataFrame, rows: _Ro
     if isinstance(given, Positions):
         places = np.flatnonzero(rows.is_old)[list(given.rows)]
         return replace(prior, rows=Positions(tuple(places.tolist())))
-    mask: list[Hashable] | None = None
+    mask: list[bool] | None = None
     if isinstance(given, pd.Series) and given.dtype.kind == "b" and given.index.equals(frame.index):
         mask = given.fillna(False).tolist()
     elif isinstance(given, list) and len(given) == len(frame):

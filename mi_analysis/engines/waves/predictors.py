@@ -190,7 +190,7 @@ def _effective_units(node: Node) -> float:
     """The units that inform one slope. A rare level informs less."""
     discrete = node.cells.discrete
     if discrete is None:
-        return np.count_nonzero(node.cells.informed)
+        return int(node.cells.informed.sum())
     counts = np.bincount(discrete.codes[discrete.codes >= 0])
     units = min(counts.sum(), 2 * (counts.sum() - counts.max(initial=0)))
     return units if discrete.ordered else units / max(np.count_nonzero(counts) - 1, 1)

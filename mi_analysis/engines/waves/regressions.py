@@ -71,7 +71,7 @@ def draw_linear(
     projection = _solve(root, (y @ design.z)[predictors])
     estimate = _solve(root, projection, transposed=True)
     squares = max(total - projection @ projection - wide @ estimate**2, total * _LEAST_VARIANCE)
-    df = n - 1 - np.count_nonzero(is_free)
+    df = n - 1 - int(is_free.sum())
     if df < _LEAST_DF:
         squares += (_LEAST_DF - df) * total / n
     sd = math.sqrt(squares / rng.chisquare(max(df, _LEAST_DF)))
