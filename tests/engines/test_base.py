@@ -102,7 +102,9 @@ PANEL = {"unit": "unit", "time": "year"}
 SELECTING = {
     "panel": PANEL | {"method": "emb"},
     "chained": PANEL | {"method": "chained", "trend": None},
-    "auto-panel": PANEL,
+    "waves": PANEL | {"method": "emb", "trend": "waves"},
+    "auto-panel": PANEL | {"trend": "smooth"},
+    "auto-waves": PANEL | {"trend": "waves"},
     "auto-flexible": PANEL | {"method": mi.Auto(flexible=True), "trend": None},
 }
 REFUSED = [

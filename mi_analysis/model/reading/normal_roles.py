@@ -22,6 +22,7 @@ from ..transforms import TRANSFORMS
 from .movement import multiplies
 from .residuals import Sample, mean_excess, overreach, skewness, unexplained, upper_tail
 from .shaping import conditions_of, related_columns
+from .wave_roles import wave_roles
 
 _NOTABLE_MASS = 0.03  # The share of draws beyond a limit from which truncation shifts the mean.
 _NOTABLE_SHIFT = 0.03  # In standard deviations: what moving those draws to the limit would add to the mean.
@@ -73,6 +74,7 @@ def for_normal_model(
     linear = {*spec.lags, *spec.leads, *(label for term in spec.terms for label in term)}
     free = {label: candidates[label] for label in labels if label not in linear and frame[label].dtype.kind not in "mM"}
     roles = _choose_roles(model, free, sample, table)
+    roles |= wave_roles(frame, model, numbers, {label: choices.shapes[label] for label in free})
     shapes = dict(choices.shapes)
     for label, candidate in candidates.items():
         if label not in roles and candidate.has_zeros and not candidate.shape.is_scale:
