@@ -14,9 +14,11 @@ from .._core.notes import Note, Remedy
 from .._core.wording import listing, show
 from ..model.columns import CARRIED, Column
 from ..model.expressions import parse, quote, tokenise
+from ..model.formulas.design import term_codes
 from ..model.model import Model
 from ..model.reading.identifiers import names_groups, use_as_number
-from ..model.terms import MAX_DEGREE, Term
+from ..model.terms import MAX_DEGREE, Term, with_lower_orders
+from .remedies import Cure, explains, in_analysis
 
 Monomials = set[Term]
 """The products of columns in a polynomial. The empty one is the constant."""
@@ -30,14 +32,19 @@ _NOT_NAMED = (
 
 
 def about_omissions(
-    model: Model, variables: Iterable[Hashable], terms: Iterable[Sequence[str]], is_adaptive: Callable[[Hashable], bool]
+    model: Model,
+    formula: str,
+    variables: Iterable[Hashable],
+    terms: Iterable[Sequence[str]],
+    is_adaptive: Callable[[Hashable], bool],
+    cure: Cure | None,
 ) -> Iterator[Note]:
     """The formula's columns and products that the model lacked. `terms` has the code of each term's factors."""
     known = [label for label in variables if label in model.by_label]
     omitted = [label for label in known if _is_omitted(model, label)]
     for label in omitted:
         yield _about_column(model, label, omitted)
-    given = [_within_groups(model, term) for term in model.terms]
+    given = [_within_groups(model, term) for term in (*model.terms, *_analysed(model, formula))]
     needed = dict.fromkeys(_within_groups(model, term) for term in _products(model, terms))
     absent = [term for term in needed if len(term) > 1 and term not in given]
     if absent:
@@ -45,7 +52,14 @@ def about_omissions(
         modelled = [label for label in used if model.by_label[label].width]
         drawn = [label for label in modelled if model.by_label[label].missing] or modelled
         has_factors = all(model.by_label[label].width for term in absent for label in term)
-        yield _about_terms(model, absent, has_factors and all(map(is_adaptive, drawn)))
+        yield _about_terms(model, absent, has_factors and all(map(is_adaptive, drawn)), cure)
+
+
+def _analysed(model: Model, formula: str) -> list[Term]:
+    """The products in the imputation's analysis, if that has this formula's outcome."""
+    if model.spec.analysis is None or not explains(model, formula):
+        return []
+    return with_lower_orders(_products(model, term_codes(model.spec.analysis.formula)[1]))
 
 
 def _within_groups(model: Model, term: Term) -> Term:
@@ -83,7 +97,7 @@ def _pair_with_product(table: Floats, product: Floats) -> np.ndarray | None:
 
 def _is_omitted(model: Model, label: Hashable) -> bool:
     """A time or a unit enters the model only through the trend."""
-    if label in model.fixed_by_groups:
+    if label in model.fixed_by_groups or in_analysis(model, label):
         return False
     kind = model.by_label[label].kind
     trend = model.panel.trend if model.panel else None
@@ -144,13 +158,18 @@ def _automatic_trend(model: Model) -> Remedy | None:
     return Remedy("Choose the trend automatically", {"trend": "auto"})
 
 
-def _about_terms(model: Model, absent: Sequence[Term], may_have_found: bool) -> Note:
+def _about_terms(model: Model, absent: Sequence[Term], may_have_found: bool, cure: Cure | None) -> Note:
     spelt = [_spell(term) for term in absent]
     labels = list(dict.fromkeys(label for term in absent for label in term))
     fault = _NOT_NAMED if may_have_found else f"which the imputation model lacked, {_CONSEQUENCE}"
-    text = f"The formula has {listing(spelt)}, {fault}. Impute again with terms={spelt!r}."
+    text = f"The formula has {listing(spelt)}, {fault}. Impute again "
+    if cure is not None and cure.is_one_step:
+        return Note("term-not-in-model", f"{text}{cure.advice}.", "warning", labels, cure.remedy)
+    text += f"with terms={spelt!r}."
     if keys := [label for label in labels if model.by_label[label].kind in ("time", "unit")]:
         text += f" For {listing(keys)}, add a copy of the column to the data, and name that in the term."
+    if cure is not None:
+        text += f" Or impute {cure.advice}."
     return Note("term-not-in-model", text, "warning", labels, _more_terms(model, absent))
 
 

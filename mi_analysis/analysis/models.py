@@ -18,7 +18,7 @@ from .._core.wording import count, show, suggest
 from ..data.midata import MIData
 from ..model.formulas.design import Design
 from ..model.formulas.names import read_names
-from . import congeniality, outcomes
+from . import congeniality, outcomes, remedies
 from .checks import aliased_terms, check_finite, check_lost_rows
 from .families import FAMILIES, Family
 from .fitting import Job, fit_all
@@ -60,7 +60,7 @@ class MIModel:
     >>> with mi.collect_warnings() as notes:
     ...     model = mi.mi_ols("tariff ~ polity * signed", imp)
     >>> notes[0].remedy.options
-    {'terms': ['polity:signed']}
+    {'analysis': Analysis('tariff ~ polity * signed')}
     """
 
     def __init__(self, family: Family, formula: str, data: Any, options: dict[str, Any], caller: Any) -> None:
@@ -226,14 +226,26 @@ class MIModel:
         if model is None or all(frame.equals(first) for frame in others):
             return
         variables = list(read_names(self.formula, self._samples.columns))
-        groups = self._row_options.get("groups")
-        has_random_effects = "re_formula" in self._family.options
-        if has_random_effects and isinstance(groups, str):
-            variables.append(groups)
+        is_mixed = "re_formula" in self._family.options
+        options = {
+            "status": self._row_options.get("status"),
+            "groups": self._row_options["groups"] if is_mixed else None,
+            "re_formula": self._random_formulas.get(None),
+        }
+        variables += [options[name] for name in ("status", "groups") if isinstance(options[name], str)]
+        fitted = self._models[0]
+        is_imputed = all(label in model.by_label for label in variables if label in self._samples.columns)
+        cure = remedies.cure_for(model, fitted, self.formula, options, self._namespace) if is_imputed else None
         terms = [term.factors for term in self._design.terms.values()]
         terms += congeniality.derived_products(model, imp[0], variables)
-        notes = congeniality.about_omissions(model, dict.fromkeys(variables), terms, imp.contents.is_adaptive)
-        self._add_notes(list(notes))
+        is_adaptive = imp.contents.is_adaptive
+        notes = [*congeniality.about_omissions(model, self.formula, dict.fromkeys(variables), terms, is_adaptive, cure)]
+        if is_mixed:
+            notes += remedies.about_slopes(model, self.formula, options["re_formula"], cure)
+        if "status" in self._family.row_options:
+            frame = imp[0].iloc[self._rows[0]]
+            notes += remedies.about_hazard(model, self.formula, cure, frame, fitted.endog, fitted.status)
+        self._add_notes(notes)
 
     def _for_predictions(self, fit: Any) -> Fitted:
         offsets: dict[str, Hashable] = {}

@@ -14,6 +14,7 @@ from .._core.checks import check_choice
 from .._core.errors import MIError
 from .._core.notes import Note
 from .._core.progress import Checkpoint
+from .._core.wording import show
 from ..model import notes
 from ..model.columns import Column
 from ..model.encoding import Encoding
@@ -128,6 +129,8 @@ class Engine(Protocol):
         """What became of the user's model, and what the shared work found."""
         yield from notes.about_columns(encoding.model)
         yield from notes.about_terms(encoding.model)
+        if (analysis := encoding.spec.analysis) is not None and "analysis" not in self.honours:
+            yield Note("analysis", f"The model contains the analysis {show(analysis.formula)}, and so agrees with it.")
         yield from notes.about_cells(encoding)
 
     def chain_notes(self, model: Model, chains: Sequence[ChainReport], shared_ridge: bool) -> Iterator[Note]:

@@ -8,6 +8,7 @@ from typing import Any
 from .._core.errors import MIError
 from .._core.notes import Remedy
 from .._core.wording import show
+from ..model.linear_analysis import follows_series, normal_terms
 from ..model.model import Dataset, Model
 from .base import ENGINES, Engine
 
@@ -33,7 +34,9 @@ def refusal(engine: Engine, option: str, advice: str, remedy: Remedy | None = No
 def check_options(engine: Engine, dataset: Dataset, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
     """Refuse the first of the options that the user gave, and that the engine would ignore or cannot take."""
     for name, value in given.items():
-        if name not in engine.honours:
+        if name == "analysis" and name not in engine.honours:
+            _check_contained(engine, dataset)
+        elif name not in engine.honours:
             option = f"{name}={show(value)}" if isinstance(value, str) and defaults[name] else f"{name}="
             advice = engine.instead.get(name) or _alternatives(name, dataset.model)
             raise refusal(engine, option, advice, Remedy(f"Leave out {name}=", {name: defaults[name]}))
@@ -41,6 +44,19 @@ def check_options(engine: Engine, dataset: Dataset, given: Mapping[str, Any], de
         advice = "Use method='auto' or 'chained', or name one of the two."
         raise refusal(engine, "two columns in unit=", advice, Remedy("Use the default method", {"method": "auto"}))
     engine.check(dataset, given.keys())
+
+
+def _check_contained(engine: Engine, dataset: Dataset) -> None:
+    """A joint normal model agrees with some analyses as it is."""
+    spec = dataset.model.spec
+    if normal_terms(dataset.frame, spec) is not None:
+        return
+    advice = "It holds only a linear regression on the table's own columns, whose products are of complete ones. "
+    if follows_series(spec) and (spec.trend != "auto" or spec.lags or spec.leads):
+        advice += "Use the default method without trend=, lags= and leads=, or give the products as terms=."
+        raise refusal(engine, "this analysis=", advice, Remedy("Leave out analysis=", {"analysis": None}))
+    advice += "Use method='auto', or give the products as terms=."
+    raise refusal(engine, "this analysis=", advice, Remedy("Use the default method", {"method": "auto"}))
 
 
 def _alternatives(name: str, model: Model) -> str:

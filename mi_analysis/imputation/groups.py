@@ -8,12 +8,16 @@ from dataclasses import replace
 import pandas as pd
 
 from .._core.errors import MIError
+from ..engines.auto.options import Auto
+from ..engines.chained.options import Chained
 from ..model.dtypes import family
 from ..model.groups.group import Group, for_each, groups_named
 from ..model.groups.options import GroupOptions
 from ..model.groups.pieces import Pieces
 from ..model.groups.sizes import Census, shortfall
 from ..model.groups.splitting import check_by, names_of, split
+from ..model.linear_analysis import with_analysis
+from ..model.method import Method
 from ..model.model import Model
 from ..model.spec import Spec
 from .choice import with_choices, with_reading
@@ -26,6 +30,7 @@ Build = Callable[[int, pd.DataFrame, Spec], Model]
 
 def choose_model(frame: pd.DataFrame, spec: Spec) -> Model:
     """The model for these options, with whatever the default method reads from the data."""
+    spec = with_analysis(frame, spec, _is_chained(spec.settings.method))
     if not spec.by:
         return with_choices(frame, Model.of(frame, spec))
     whole = _whole_model(frame, spec, with_reading)
@@ -36,6 +41,13 @@ def choose_model(frame: pd.DataFrame, spec: Spec) -> Model:
     chosen = tuple(group.model.spec.choices if group.model else None for group in model.groups)
     choices = replace(choices, flexible=any(each and each.flexible for each in chosen))
     return replace(model, spec=replace(model.spec, choices=choices, group_choices=chosen))
+
+
+def _is_chained(method: Method) -> bool | None:
+    """None if the data are to decide."""
+    if isinstance(method, Auto):
+        return method.needs_column_models or method.flexible
+    return isinstance(method, Chained)
 
 
 def rebuild_model(frame: pd.DataFrame, spec: Spec) -> Model:

@@ -12,6 +12,7 @@ from .._core.wording import show
 from ..engines.auto.options import Auto
 from ..model.choices import Choices
 from ..model.columns import Column
+from ..model.linear_analysis import follows_series
 from ..model.model import Model
 from ..model.transforms import TRANSFORMS
 
@@ -48,7 +49,7 @@ def choose_route(model: Model, numbers: Mapping[Hashable, Floats], choices: Choi
         return Route(True, "the clusters have two levels")
     if choices.slopes:
         return Route(True, "slopes differ between the clusters")
-    if model.spec.analysis is not None:
+    if model.spec.analysis is not None and not follows_series(model.spec):
         return Route(True, "covariates are drawn in agreement with the analysis")
     if model.links_rows:
         return Route(False, "rows are linked by their units or times")

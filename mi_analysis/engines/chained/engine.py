@@ -30,6 +30,7 @@ from .flexible.notes import about_features
 from .notes import n_sweeps
 from .options import Chained, options_of
 from .selection import UNRESTRICTED, check_models, check_predictors, is_default, model_of, models_of
+from .substantive.notes import about_analysis, check_covariates, describe_analysis
 
 if TYPE_CHECKING:
     from .start import Diagnosis
@@ -73,7 +74,9 @@ class ChainedEngine(Engine):
 
     def encode(self, dataset: Dataset, fitted: Dataset | None = None) -> ChainedEncoding:
         options = _options((fitted or dataset).model)
-        return ChainedEncoding(dataset, models_of(dataset.model, options), options.predictors, fitted)
+        encoding = ChainedEncoding(dataset, models_of(dataset.model, options), options.predictors, fitted)
+        check_covariates(encoding.problem)
+        return encoding
 
     def prepare(self, problem: System, settings: Settings, rng: np.random.Generator, checkpoint: Checkpoint) -> Imputer:
         from .sweep import ChainedImputer
@@ -95,6 +98,7 @@ class ChainedEngine(Engine):
     def notes(self, encoding: Encoding, diagnosis: Diagnosis) -> Iterator[Note]:
         assert isinstance(encoding, ChainedEncoding)
         yield from super().notes(encoding, diagnosis)
+        yield from about_analysis(encoding.model, encoding.problem)
         yield from notes.about_rules(encoding)
         yield from notes.about_models(encoding)
         yield from notes.about_conflicts(encoding, diagnosis)
@@ -129,6 +133,7 @@ class ChainedEngine(Engine):
             details.append(f"Each chain took {count(n_sweeps(chains[0]), 'sweep')}, with these models: {uses}.")
         if _has_clusters(model):
             details.append(clusters_sentence(model))
+        details += describe_analysis(model)
         return Description("chained equations, with one chain for each imputation", details)
 
 

@@ -10,6 +10,7 @@ import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
+from tokenize import TokenError
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,15 +39,17 @@ def read_restrictions(text: Any, names: Sequence[str]) -> tuple[np.ndarray, np.n
     return parsed.coefs, parsed.constants[:, 0]
 
 
-def factor_codes(formula: str) -> list[str]:
-    """The Python expressions in a formula. Nothing is evaluated. One that patsy cannot parse is given whole."""
+def term_codes(formula: str) -> tuple[list[list[str]], list[list[str]]]:
+    """For each side, the code of each term's factors. Nothing is evaluated. What patsy cannot parse is given whole."""
     import patsy
 
     try:
         parsed = patsy.ModelDesc.from_formula(formula)
-    except patsy.PatsyError:
-        return [formula]
-    return [factor.code for term in (*parsed.lhs_termlist, *parsed.rhs_termlist) for factor in term.factors]
+    except (patsy.PatsyError, TokenError, SyntaxError):
+        return [], [[formula]]
+    sides = (parsed.lhs_termlist, parsed.rhs_termlist)
+    left, right = ([[factor.code for factor in term.factors] for term in side if term.factors] for side in sides)
+    return left, right
 
 
 class FormulaTerm(NamedTuple):

@@ -53,6 +53,15 @@ def columns_in(code: str, columns: Sequence[Hashable]) -> tuple[Hashable, ...]:
     return tuple(name for name in read_names(code, columns) if name in columns)
 
 
+def bare_column(code: str, columns: Sequence[Hashable]) -> Hashable | None:
+    """The column that a factor is, with no more around it than ``Q()`` and ``C()``. None for any other factor."""
+    coded = re.fullmatch(r"C\((.*?)(?:,\s*(?:Treatment|Sum|Helmert)\b.*)?\)", code)
+    inner = coded[1] if coded else code
+    match = _NAME.fullmatch(inner)
+    is_bare = match is not None and (match["quoted"] or match["word"] in columns)
+    return next(iter(columns_in(inner, columns)), None) if is_bare else None
+
+
 def words_in(formula: str) -> set[str]:
     """Every word that could be a variable or a function of the caller's."""
     return set(re.findall(r"(?<![\w.])[^\W\d]\w*", formula))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 import importlib
+import itertools
 import pickle
 from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -73,6 +74,11 @@ class Scope(Mapping[str, Any]):
         """In which to evaluate the formula on data with those columns."""
         if not self.is_trusted:
             _check_harmless(formula, {*columns, *self.constants, *_MODULES, *_FUNCTIONS})
+        if lost := [name for name, value in self.items() if isinstance(value, _Lost)]:
+            raise MIError(
+                f"The analysis uses {show(lost[0])}, which cannot be pickled, as another process needs. Define it in a "
+                "module, write it out in the formula, or use n_jobs= in place of executor=."
+            )
         return {**_MODULES, **self}
 
     def __getitem__(self, name: str) -> Any:
@@ -87,7 +93,10 @@ class Scope(Mapping[str, Any]):
     def __getstate__(self) -> dict[str, Any]:
         if self.objects is None:
             return {"constants": self.constants, "objects": None}
-        return {"constants": self.constants, "objects": {k: _portable(k, v) for k, v in self.objects.items()}}
+        return {"constants": self.constants, "objects": {k: _portable(v) for k, v in self.objects.items()}}
+
+    def __deepcopy__(self, memo: Any) -> Scope:
+        return self
 
 
 class _Module:
@@ -100,16 +109,17 @@ class _Module:
         return importlib.import_module, (self.name,)
 
 
-def _portable(name: str, value: Any) -> Any:
+class _Lost:
+    """It stands for an object that could not be pickled."""
+
+
+def _portable(value: Any) -> Any:
     if isinstance(value, ModuleType):
         return _Module(value)
     try:
         pickle.dumps(value)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise MIError(
-            f"The analysis uses {show(name)}, which cannot be pickled, as another process would need. Define it in a "
-            "module, write it out in the formula, or use n_jobs= in place of executor=."
-        ) from error
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return _Lost()
     return value
 
 
@@ -127,9 +137,10 @@ def _is_plain(value: Any) -> bool:
 
 
 def _check_harmless(formula: str, names: Collection[Hashable]) -> None:
-    from .design import factor_codes
+    from .design import term_codes
 
-    for code in factor_codes(formula):
+    left, right = term_codes(formula)
+    for code in itertools.chain(*left, *right):
         if not _is_harmless(code, names):
             raise MIError(
                 f"The saved analysis has {show(code)}, and a formula from a file may use only arithmetic, NumPy's "

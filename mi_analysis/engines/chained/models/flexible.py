@@ -60,8 +60,8 @@ def _draw(step: Step, regression: Regression, values: Floats, copies: int, is_ta
     def propose(without: Regression, current: Floats | None) -> Offer:
         return Fitting(step, step.variable, without, values, is_tail).offer(current)
 
-    if weighing := outcomes.outcomes_for(step, regression):
-        return outcomes.draw_given(weighing, propose, step, regression, values, copies)
+    if parts := outcomes.factorise(step, regression):
+        return outcomes.draw_given(parts, propose, step, regression.wanted, values, copies)
     return Fitting(step, step.variable, regression, values, is_tail).draw(copies)
 
 
@@ -78,8 +78,8 @@ def _draw_levels(step: Step, regression: Regression, values: Floats, copies: int
             candidates[0] = current
         return Offer(candidates, np.zeros(candidates.shape))
 
-    if weighing := outcomes.outcomes_for(step, regression):
-        return outcomes.draw_given(weighing, propose, step, regression, values, copies)
+    if parts := outcomes.factorise(step, regression):
+        return outcomes.draw_given(parts, propose, step, regression.wanted, values, copies)
     return draw(regression, copies)
 
 
