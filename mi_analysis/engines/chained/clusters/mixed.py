@@ -18,6 +18,8 @@ from ...kernels import mixed as kernels
 from ...normal.augmentation import lower_root
 from ..regression import Effects
 
+LEAST_PENALTY = 1e-3
+"""A ridge that only keeps aliased predictors from breaking a Cholesky factor."""
 _FIRST_SD = 0.5  # Of an effect, in residual sds.
 _FIRST_ROUNDS = 3
 _PASSES = 2  # Over the covariances' parameters, for each draw of the fixed slopes.

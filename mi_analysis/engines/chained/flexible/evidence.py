@@ -63,9 +63,13 @@ class Selector:
         self.candidates = candidates
         self.ridge = ridge
         self.mains = Features.plain(np.append(-1, candidates.mains))
-        self.base = self.mains.of(design, rows)
+        self.base = self._whitened(self.mains.of(design, rows))
         self.gram = self.base @ self.base.T
         self._penalise(_NO_PENALTY if 2 * self.mains.size < self.n else float(self.mains.size))
+
+    def _whitened(self, lines: Floats) -> Floats:
+        """As they are, unless a subclass knows that the rows' errors are correlated."""
+        return lines
 
     def _penalise(self, penalty: float) -> None:
         self.penalties = np.full(self.mains.size, penalty)
@@ -137,6 +141,7 @@ class Selector:
         features = self.candidates.bends + self._likely_products(residuals)
         values = features.of(self.design, self.rows)
         values -= values.mean(axis=1, keepdims=True)
+        values = self._whitened(values)
         totals = np.einsum("ij,ij->i", values, values)
         values = self.residuals(values)
         squares = np.square(values)

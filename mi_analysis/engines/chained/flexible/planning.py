@@ -10,6 +10,7 @@ import numpy as np
 from ...._core.arrays import Bools, Floats, Ints
 from ...._core.errors import MIError
 from ....model.system import System, Variable
+from ..clusters.selection import ClusterSelector
 from ..regression import Regression
 from .binned import BinnedPlan
 from .bins import Bins
@@ -81,7 +82,10 @@ class Planner:
         regression = Regression(sample.design, is_known, None, candidates.mains, sample.wanted)
         mains = regression.predictors
         factors = np.setdiff1d(np.intersect1d(candidates.factors, offered.mains), np.setdiff1d(candidates.mains, mains))
-        return Selector(sample.design, rows, replace(candidates, mains=mains, factors=factors), self.ridge), regression
+        candidates = replace(candidates, mains=mains, factors=factors)
+        if sample.effects and self.variable.coding.amount is not None:
+            return ClusterSelector(sample.design, rows, candidates, self.ridge, sample.effects), regression
+        return Selector(sample.design, rows, candidates, self.ridge), regression
 
     def _with_mains(self, candidates: Candidates) -> Candidates:
         """A subclass may leave some main columns to the evidence."""

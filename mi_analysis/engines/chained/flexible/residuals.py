@@ -10,7 +10,7 @@ import numpy as np
 from ...._core.arrays import Floats, Ints
 from .. import matching, mixture
 from ..clusters.density import MixedDensity
-from ..clusters.mixed import MixedDraw, draw_mixed
+from ..clusters.mixed import LEAST_PENALTY, MixedDraw, draw_mixed
 from ..regression import LEAST_DF, Effects
 from .errors import Errors
 from .evidence import Selection, inverse
@@ -18,7 +18,6 @@ from .features import Features
 from .plans import Density, Memory, Offer, Sample
 from .scales import Scale
 
-_LEAST_PENALTY = 1e-3
 _OFFERED_IN_CLUSTERS = 24  # Chains in clusters are long, and each visit starts from the last one's choice.
 _ROWS_PER_DONOR = 8
 _FEWEST_DONORS = 5
@@ -80,7 +79,7 @@ class ResidualPlan:
         values = features.of(sample.design, sample.all_rows)
         y = self.scale.forward(sample.observed)
         penalties = np.pad(self.selection.penalties, (0, features.size - self.selection.features.size))
-        penalties[1:] = np.maximum(penalties[1:], _LEAST_PENALTY)
+        penalties[1:] = np.maximum(penalties[1:], LEAST_PENALTY)
         df = max(n - self.selection.df, LEAST_DF)
         columns = np.vstack([values[:, :n], y])
         draw = draw_mixed(columns, penalties, df, sample.effects, sample.design, sample.rows, memory.get("mixed"), rng)
@@ -114,7 +113,8 @@ class ResidualPlan:
 
     def offer(self, sample: Sample, current: Floats | None, memory: Memory, rng: np.random.Generator) -> Offer:
         """Plain draws."""
-        size = _OFFERED_IN_CLUSTERS if sample.effects and current is not None else 2 * mixture.CANDIDATES
+        is_clustered = sample.effects is not None or sample.variable.group is not None
+        size = _OFFERED_IN_CLUSTERS if is_clustered and current is not None else 2 * mixture.CANDIDATES
         candidates = self.draw(sample, size, memory, rng)
         if current is not None:
             candidates[0] = current
