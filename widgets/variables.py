@@ -28,6 +28,7 @@ _ROLES = {
     "ids": "Identifier, not imputed",
 }
 _SHAPES = {"Line": ("poly", 1), "Quadratic": ("poly", 2), "Cubic": ("poly", 3), "Spline": ("spline", 5)}
+_MOST_NAMED_WAVES = 24
 _OUTSIDE_THE_MODEL = ("id", "time", "unit")  # Kinds in describe_columns.
 _FEW_LEVELS = 20
 _MOST_LEVELS = 200
@@ -206,7 +207,7 @@ def _possible_keys(frame: pd.DataFrame) -> tuple[list[Hashable], list[Hashable]]
         family = column_family(series)
         if family != "other" and series.nunique() < len(series):
             units.append(label)
-        if family != "nominal":
+        if family != "nominal" or series.nunique() <= min(_MOST_NAMED_WAVES, len(series) / 2):
             times.append(label)
     return units, times
 
@@ -220,6 +221,7 @@ def _trends(has_unit: bool, has_time: bool, current: Any) -> list[Option]:
             trends[f"{name}, common" if has_unit else name] = mi.Trend(*shape)
         if has_unit:
             trends |= {f"{name}, by unit": mi.Trend(*shape, by_unit=True) for name, shape in _SHAPES.items()}
+            trends["Waves"] = mi.Trend("waves")
         trends["Smooth"] = mi.Trend("smooth")
         trends["LOESS"] = mi.Trend("loess")
     if current not in trends.values():

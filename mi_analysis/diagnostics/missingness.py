@@ -16,6 +16,7 @@ from .._core.figure import Figure
 from .._core.wording import count
 from ..data.midata import MIData
 from ..model.frames import as_frame, find_columns, is_missing
+from ..model.timeline import sortable_times
 from .variables import as_text, panel_columns
 
 _TILES = 4500  # More would make a saved notebook large, and say no more.
@@ -98,9 +99,17 @@ def _by_row(masks: dict[Hashable, Bools], n: int) -> pd.DataFrame:
     return _tiles(shares, pd.DataFrame({"first": firsts, "last": edges[1:] - 1}))
 
 
+def _times(frame: pd.DataFrame, unit: Hashable, time: Hashable) -> pd.Series:
+    """A map needs no order, so names that have none are sorted as text."""
+    try:
+        return sortable_times(frame, unit, time)
+    except MIError:
+        return frame[time]
+
+
 def _by_unit(frame: pd.DataFrame, unit: Hashable, time: Hashable, masks: dict[Hashable, Bools]) -> pd.DataFrame:
     most_times = min(_MOST_TIMES, int((_TILES / len(masks)) ** 0.5) + 5)
-    times, time_names = _blocks(frame[time], most_times)
+    times, time_names = _blocks(_times(frame, unit, time), most_times)
     most_units = min(_MOST_UNITS, max(_TILES // len(masks) // len(time_names), 1))
     units, unit_names = _blocks(frame[unit], most_units)
     tile = units * len(time_names) + times

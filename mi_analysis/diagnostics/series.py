@@ -19,7 +19,7 @@ from .._core.wording import count, show, suggest
 from ..data.midata import MIData
 from ..model import beliefs
 from ..model.dtypes import family
-from ..model.timeline import Clock, check_present
+from ..model.timeline import Clock, check_present, sortable_times
 from .variables import Variable, as_text, imputed_cells, panel_columns
 
 _DEFAULT_UNITS = 9
@@ -78,12 +78,13 @@ def tscs_plot(
     cells = _Cells.of(variable, imputed_rows, draws)
     units, unit_count = _choose_units(frame, unit_label, unit, imputed_rows)
 
+    times = sortable_times(frame, unit_label, time_label)
     parts = []
     rows_drawn = 0
     for name, unit_rows in units:
         rows = cells.with_a_value(unit_rows)
         if rows.size:
-            series = _series(variable, cells, rows, frame[time_label].iloc[rows], _POINTS // len(units), level)
+            series = _series(variable, cells, rows, times.iloc[rows], _POINTS // len(units), level)
             series.insert(0, "unit", [name] * len(series))
             parts.append(series)
             rows_drawn += rows.size

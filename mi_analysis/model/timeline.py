@@ -15,7 +15,7 @@ from .._core.errors import MIError
 from .._core.wording import count, show
 from .dtypes import family, to_numbers
 from .frames import is_missing, rows_named
-from .wave_names import WaveNames
+from .wave_names import WaveNames, could_be_waves
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,15 @@ class Clock:
                 "period. Convert it with pd.to_numeric, pd.to_datetime or pd.PeriodIndex, or to an ordered category."
             )
         return to_numbers(series)
+
+
+def sortable_times(frame: pd.DataFrame, unit: Hashable | None, time: Hashable) -> pd.Series:
+    """The time column or, if it has the names of waves, those as an ordered category."""
+    series = frame[time]
+    if not _holds_names(series) or _holds_dates(series) or not could_be_waves(series.unique().tolist()):
+        return series
+    waves = Clock.of(series, None if unit is None else frame[unit]).names
+    return series if waves is None else series.astype(object).astype(pd.CategoricalDtype(waves.names, ordered=True))
 
 
 def _holds_names(series: pd.Series) -> bool:

@@ -69,13 +69,13 @@ class WaveNames:
         """`unit` numbers each row's unit."""
         codes, values = pd.factorize(series.astype(object))
         names = values.tolist()
-        readings = [_Reading.of(name) for name in names]
-        if len(names) > MAX_NAMES or any(reading.is_date for reading in readings):
+        if not could_be_waves(names):
             raise MIError(
                 f"The time column {show(series.name)} holds {show(names[0])}, which is not a number, a date, a period "
                 "or the name of a wave. Convert it with pd.to_numeric, pd.to_datetime or pd.PeriodIndex, or to an "
                 "ordered category."
             )
+        readings = [_Reading.of(name) for name in names]
         before, source = _precedence(readings, names, _file_orders(series, codes, names, unit))
         order = np.argsort(before.sum(axis=0), kind="stable").tolist()
         for earlier, later in itertools.pairwise(order):
@@ -101,6 +101,11 @@ class WaveNames:
 
     def __str__(self) -> str:
         return ", ".join(map(show, self.names))
+
+
+def could_be_waves(names: Sequence[Hashable]) -> bool:
+    """False for dates as text, and for too many names."""
+    return len(names) <= MAX_NAMES and not any(_Reading.of(name).is_date for name in names)
 
 
 @dataclass(frozen=True)
