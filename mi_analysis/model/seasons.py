@@ -55,9 +55,20 @@ def calendar(series: pd.Series, clock: Clock, time: Floats, step: float) -> dict
         lengths = _PERIODS.get(dtype.freq.rule_code.split("-")[0].removesuffix("E"), {})
     elif _YEARS[0] <= time.min() and time.max() <= _YEARS[1]:
         lengths = {"year": 1.0}
+    elif _are_month_codes(time):
+        lengths = {}
     else:
         return None
     return {name: float(length) for name, length in lengths.items() if length >= FEWEST_STEPS * step}
+
+
+def _are_month_codes(time: Floats) -> bool:
+    """Numbers such as 200107 and 20010731, whose gaps are no lengths of time."""
+    for months in (time, time // 100):
+        year, month = np.divmod(months, 100)
+        if _YEARS[0] <= year.min() < year.max() <= _YEARS[1] and np.isin(month, range(1, 13)).all():
+            return True
+    return False
 
 
 def harmonics(cycles: Sequence[float], step: float, most: int) -> list[Ints]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..._core.arrays import Floats
+from ..._core.arrays import Bools, Floats
 from ..._core.errors import MIError
 from ..._core.wording import show
 from ..drift import Drift
@@ -159,7 +159,7 @@ def _candidates(named: dict[str, float] | None, step: float, span: float) -> dic
 
 def _select(
     grid: Grid, candidates: Mapping[str, float], levels: Mapping[str, float]
-) -> tuple[dict[str, float], np.ndarray, dict[str, int]]:
+) -> tuple[dict[str, float], Bools, dict[str, int]]:
     """The cycles that are found, the clearest first; the lines that show one; and each one's highest harmonic."""
     left = {name: length for name, length in candidates.items() if length >= FEWEST_STEPS * grid.step}
     found: dict[str, float] = {}
@@ -167,21 +167,27 @@ def _select(
     shown = np.zeros(grid.n_columns, bool)
     while left:
         evidence = {name: grid.evidence(length, list(found.values())) for name, length in left.items()}
-        best = min(left, key=lambda name: (evidence[name].chances.min() / levels[name], left[name]))
-        shows = evidence[best].chances < levels[best] / grid.n_columns
-        if not shows.any():
+        chances = {name: evidence[name].chances * grid.n_columns / levels[name] for name in left}
+        passed = [name for name in left if chances[name].min() < 1]
+        if not passed:
             break
-        shown |= shows
+        clearest = min(passed, key=lambda name: chances[name].min())
+        # A cycle has all the waves of those that divide it, so it must prove itself after them.
+        best = min((name for name in passed if _divides(left[name], left[clearest])), key=left.__getitem__)
+        shown |= chances[best] < 1
         length = left.pop(best)
         highest[best] = evidence[best].highest
         # A spike in every twelfth row has all the waves of a cycle of four.
         for name, shorter in list(found.items()):
-            ratio = length / shorter
-            if length <= _LONGEST_MERGED * grid.step * 1.001 and math.isclose(ratio, round(ratio)):
-                highest[best] = max(highest[best], round(ratio) * highest[name])
+            if length <= _LONGEST_MERGED * grid.step * 1.001 and _divides(shorter, length):
+                highest[best] = max(highest[best], round(length / shorter) * highest[name])
                 del found[name]
         found[best] = length
     return found, shown, highest
+
+
+def _divides(shorter: float, length: float) -> bool:
+    return math.isclose(length / shorter, round(length / shorter))
 
 
 def _predictors(
