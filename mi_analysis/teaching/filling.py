@@ -20,7 +20,7 @@ from ..model.encoding.joint import JointEncoding
 from ..model.frames import as_frame, is_missing
 from ..model.model import Dataset, Model
 from ..model.spec import Spec
-from ..model.timeline import check_present, sortable_times
+from ..model.timeline import Timeline, check_present, sortable_times
 from .formula import is_numeric
 
 FILLS = ("mean", "locf", "random-draw", "regression", "random-regression")
@@ -139,7 +139,7 @@ def _last_seen(frame: pd.DataFrame, spec: Spec, missing: Bools) -> Ints:
     check_present(frame, spec.unit, spec.time)
     rows = np.arange(len(frame))
     order = rows if spec.time is None else sortable_times(frame, spec.unit, spec.time).argsort(kind="stable").to_numpy()
-    units = np.zeros(rows.size) if spec.unit is None else pd.factorize(frame[spec.unit])[0]
+    units = Timeline.of(frame, spec.unit, None, None, spec.outer_unit).unit
     observed_rows = pd.Series(np.where(missing, np.nan, rows)[order])
     latest = observed_rows.groupby(units[order]).ffill().to_numpy()
     donors = np.empty_like(rows)
