@@ -19,6 +19,7 @@ from ..model.reading.identifiers import find_identifiers
 from ..model.reading.normal_roles import for_normal_model
 from ..model.reading.shaping import read_shapes
 from .route import choose_route
+from .slopes import find_slopes
 
 
 def with_choices(frame: pd.DataFrame, model: Model, whole: Choices | None = None) -> Model:
@@ -35,6 +36,7 @@ def with_choices(frame: pd.DataFrame, model: Model, whole: Choices | None = None
     else:
         choices = read_group(frame, model, numbers, whole)
     roles = choices.roles
+    choices = replace(choices, slopes=find_slopes(frame, model, numbers, options))
     flexible, reason = choose_route(model, numbers, choices, options)
     choices = replace(choices, flexible=flexible, reason=reason)
     if not flexible:
