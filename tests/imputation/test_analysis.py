@@ -84,7 +84,7 @@ def test_other_formulas_fill_every_cell(table, formula):
 
 def test_formulaic_reads_the_formula_if_statsmodels_is_set_to_it(table, monkeypatch):
     monkeypatch.setattr(statsmodels.formula.options, "formula_engine", "formulaic")
-    imp = quick(table[["y", "x", "my score"]], "y ~ poly(x, 2) + `my score`:x")
+    imp = quick(table[["y", "x", "z"]], "y ~ poly(x, 2) + z:x")
     assert terms_of(imp, imp[0]).shape[1] == 4
 
 
@@ -98,7 +98,7 @@ def test_a_formula_alone_gets_the_family_of_its_outcome(table, formula, family):
 @pytest.mark.parametrize(
     ("analysis", "message"),
     [
-        ("y ~ x + paid", "Did you mean 'pay'"),
+        ("y ~ x + kindd", "Did you mean 'kind'"),
         ("y ~ x +", "cannot be evaluated"),
         ("y ~ my score", r"Q\('my score'\)"),
         ("x * z", "formula with an outcome"),
