@@ -116,4 +116,6 @@ def test_the_warning_on_terms_says_what_the_models_can_find(holes, method, words
         mi.mi_ols("c ~ a * b", mi.impute(holes, 2, method=method, seed=1))
     (note,) = [note for note in notes if note.code == "term-not-in-model"]
     assert words in note
-    assert note.remedy.options == {"terms": ["a:b"]}
+    takes_analysis = method == mi.Auto(flexible=True)
+    assert note.remedy.options == ({"analysis": mi.Analysis("c ~ a * b")} if takes_analysis else {"terms": ["a:b"]})
+    assert "analysis=mi.Analysis('c ~ a * b')" in note
