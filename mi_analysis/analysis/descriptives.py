@@ -12,13 +12,15 @@ import pandas as pd
 from scipy import special
 
 from .._core.arrays import Floats, Ints
-from .._core.errors import MIError, warn
+from .._core.errors import MIError, announce, warn
 from .._core.notes import Note
 from .._core.wording import count, show
+from ..data.midata import MIData
 from ..model.dtypes import family, to_numbers
 from ..model.frames import find_column, find_columns
 from .rubin import combine, t_interval
 from .samples import column_or_values, completed_frames, group_codes
+from .weighting import about_unseen_weights
 
 
 def pool_mean(
@@ -65,6 +67,7 @@ def pool_mean(
     labels = _numeric_columns(frames[0], columns, [by, weights])
     values = {label: [to_numbers(frame[label])[:, None] for frame in frames] for label in labels}
     tables = {label: _pooled_means(frames, values[label], label, by, weights, alpha) for label in labels}
+    _check_congeniality(data, labels, weights)
     return pd.concat(tables, names=["column"]).droplevel(-1)
 
 
@@ -113,6 +116,7 @@ def pool_proportion(
     levels, codes = group_codes([frame[column] for frame in frames], column, in_all=False)
     dummies = [_dummies(frame_codes, len(levels)) for frame_codes in codes]
     table = _pooled_means(frames, dummies, column, by, weights, alpha).drop(columns=["statistic", "p_value"])
+    _check_congeniality(data, [column], weights)
     _set_logit_intervals(table, alpha)
     table = table.rename(index=dict(enumerate(levels)), level=None if by is None else -1)
     return table.rename_axis([*table.index.names[:-1], column])
@@ -171,6 +175,15 @@ def _numeric_columns(frame: pd.DataFrame, columns: Any, other_options: list[Any]
     if not labels:
         raise MIError("The data have no numeric column. For categories, use pool_proportion.")
     return labels
+
+
+def _check_congeniality(data: Any, labels: Sequence[Hashable], weights: Any) -> None:
+    """Nothing is at stake in columns that were not imputed."""
+    if weights is None or not isinstance(data, MIData):
+        return
+    notes = list(about_unseen_weights(data, weights))
+    if notes and not data[0][list(labels)].equals(data[1][list(labels)]):
+        announce(notes)
 
 
 def _pooled_means(

@@ -18,7 +18,7 @@ from .._core.wording import count, show, suggest
 from ..data.midata import MIData
 from ..model.formulas.design import Design
 from ..model.formulas.names import read_names
-from . import congeniality, outcomes, remedies
+from . import congeniality, outcomes, remedies, weighting
 from .checks import aliased_terms, check_finite, check_lost_rows
 from .families import FAMILIES, Family
 from .fitting import Job, fit_all
@@ -240,6 +240,8 @@ class MIModel:
         terms += congeniality.derived_products(model, imp[0], variables)
         is_adaptive = imp.contents.is_adaptive
         notes = [*congeniality.about_omissions(model, self.formula, dict.fromkeys(variables), terms, is_adaptive, cure)]
+        for name in weighting.OPTIONS:
+            notes += weighting.about_unseen_weights(imp, self._row_options.get(name))
         if is_mixed:
             notes += remedies.about_slopes(model, self.formula, options["re_formula"], cure)
         if "status" in self._family.row_options:

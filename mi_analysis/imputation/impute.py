@@ -94,7 +94,8 @@ def impute(
         can then differ between groups. A group that has cells to impute needs 10 rows, and 5 more than it has model
         columns.
     weights : column
-        Sampling weights. The model takes account of them, so that weighted estimates are unbiased.
+        Sampling weights, 0 or more. They, their log and their interactions become predictors, so that weighted
+        estimates are unbiased when the sampling is informative. Weight the analysis too.
     ids : column or list of columns
         Carried along unchanged, outside the model.
     time : column

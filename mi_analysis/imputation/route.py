@@ -14,7 +14,6 @@ from ..model.choices import Choices
 from ..model.columns import Column
 from ..model.linear_analysis import follows_series
 from ..model.model import Model
-from ..model.transforms import TRANSFORMS
 
 _FEWEST_ROWS = 50
 _CELLS_TO_TEST = 48_000  # Of a larger table, or a twentieth of it if that is more.
@@ -78,7 +77,7 @@ def _misfit(model: Model, numbers: Mapping[Hashable, Floats], drawn: list[Column
     from ..engines.auto.normality import find_misfit  # It loads numba.
 
     rows = _rows_to_test(model, numbers, n_rows)
-    values = np.vstack([coded(column, numbers[column.label][rows]) for column in model.columns if column.width])
+    values = np.vstack([column.coded(numbers[column.label][rows]) for column in model.columns if column.width])
     values = np.ascontiguousarray(values)
     targets = np.array([j for column in drawn for j in model.places(column)])
     owners = model.owners()[: model.n_plain]
@@ -105,20 +104,3 @@ def _rows_to_test(model: Model, numbers: Mapping[Hashable, Floats], n_rows: int)
             observed = np.flatnonzero(~np.isnan(numbers[column.label]))
             parts.append(observed[:: 1 + observed.size // _FEWEST_OBSERVED])
     return parts[0] if len(parts) == 1 else rng.permutation(np.unique(np.concatenate(parts)))
-
-
-def coded(column: Column, numbers: Floats) -> Floats:
-    """Its model columns x rows, NaN where missing."""
-    lines: list[Floats] = []
-    codes = numbers
-    if column.amount:
-        transform = TRANSFORMS[column.amount.transform]
-        if column.levels:
-            edges = column.levels.values.to_numpy()[1:]
-            codes = np.where(np.isnan(numbers), np.nan, (numbers[:, None] == edges) @ np.arange(1, edges.size + 1))
-            numbers = np.where(codes == 0, numbers, np.nan)
-        lines.append((transform.forward(numbers)[None] - column.amount.centre) / column.amount.scale)
-    if column.levels:
-        coding = np.vstack([column.levels.scaled[0], np.full(column.levels.width, np.nan)])
-        lines.append(coding[np.nan_to_num(codes, nan=-1).astype(np.intp)].T)
-    return lines[0] if len(lines) == 1 else np.vstack(lines)

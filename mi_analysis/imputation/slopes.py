@@ -18,7 +18,6 @@ from ..model.model import Model
 from ..model.scores import Scores
 from ..model.timeline import Timeline
 from ..model.units import LEVELS, MOST_SLOPE_COLUMNS
-from .route import coded
 
 _LEVEL = 0.03  # A bound on the chance of finding any slope where none differs.
 _LEAST_SHARE = 0.005  # Of the residual variance.
@@ -95,7 +94,7 @@ def _rows_to_test(timeline: Timeline, width: int) -> Ints:
 
 def _lines(column: Column, numbers: Floats) -> Floats:
     """Its columns in a regression. An amount with a long tail enters by its normal scores."""
-    lines = coded(column, numbers)
+    lines = column.coded(numbers)
     if column.kind == "nominal":
         return lines
     line = lines[0]

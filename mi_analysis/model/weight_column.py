@@ -50,7 +50,7 @@ def _check_other_options(spec: Spec) -> None:
     }
     options = [option for option, labels in naming.items() if spec.weights in labels]
     role = spec.roles.get(spec.weights)
-    if role not in (None, "id", "continuous"):
+    if role not in (None, "id", "continuous") and spec.weights not in spec.by:
         options.append(role)
     if options:
         raise MIError(

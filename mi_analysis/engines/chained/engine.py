@@ -46,7 +46,7 @@ class ChainedEngine(Engine):
     method = Chained
     honours = frozenset(
         [*ROLE_OPTIONS, "terms", "trend", "ridge", "priors", "bounds", "measurement_error", "skip", "constraints"]
-    ) | {"analysis"}
+    ) | {"analysis", "weights"}
     instead: ClassVar[Mapping[str, str]] = dict.fromkeys(["tol", "max_iter"], "Set Chained(sweeps=...) instead.")
     keeps_parameters = False
     nests_units = True
