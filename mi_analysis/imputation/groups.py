@@ -39,7 +39,9 @@ def choose_model(frame: pd.DataFrame, spec: Spec) -> Model:
     if choices is None:
         return model
     chosen = tuple(group.model.spec.choices if group.model else None for group in model.groups)
-    choices = replace(choices, flexible=any(each and each.flexible for each in chosen))
+    drawn = [each for each, group in zip(chosen, model.groups, strict=True) if each and group.is_drawn]
+    slopes = [slope for each in drawn[:1] for slope in each.slopes if all(slope in other.slopes for other in drawn)]
+    choices = replace(choices, flexible=any(each.flexible for each in drawn), slopes=tuple(slopes))
     return replace(model, spec=replace(model.spec, choices=choices, group_choices=chosen))
 
 
@@ -71,7 +73,7 @@ def _whole_model(frame: pd.DataFrame, spec: Spec, read: Callable[[pd.DataFrame, 
     check_by(frame, spec)
     roles = dict(spec.roles)
     for label in spec.by:
-        if roles.get(label) not in ("time", "unit"):
+        if roles.get(label) not in ("time", "unit") and label != spec.weights:
             is_category = family(frame[label]) != "other" and len(split(frame, [label])) <= _MOST_LEVELS
             roles[label] = "nominal" if is_category else "id"
     try:

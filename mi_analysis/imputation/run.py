@@ -83,11 +83,14 @@ class Run(Renamed):
         if not self.model.groups:
             check_options(self.engine, self.dataset, given, defaults)
             return
-        others = {name: value for name, value in given.items() if name != "by"}
         runs = self.group_runs()
         places = [place for place in runs if self.model.groups[place].is_drawn] or list(runs)
         names = [self.model.groups[place].name for place in places]
-        for_each(names, lambda k: runs[places[k]].check(others, defaults))
+        for_each(names, lambda k: runs[places[k]]._check_in_group(given, defaults))
+
+    def _check_in_group(self, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
+        lapsed = ["by"] if self.model.spec.analysis else ["by", "analysis"]
+        self.check({name: value for name, value in given.items() if name not in lapsed}, defaults)
 
     def notes(self, chains: Sequence[Chain]) -> list[Note]:
         """Those on the model, and those on these chains."""

@@ -33,6 +33,9 @@ def normal_terms(frame: pd.DataFrame, spec: Spec) -> tuple[Term, ...] | None:
     if len(left) != 1 or analysis.groups is not None or None in labels:
         return None
     (outcome, *_), *terms = terms
+    # Under by=, a column that is fixed in each group multiplies the other terms at no cost.
+    labels -= {label for label in labels - {outcome} if label in spec.by or frame[label].nunique() == 1}
+    terms = [tuple(label for label in term if label in labels) for term in terms]
     coded = {bare_column(code, columns) for codes in right for code in codes if code.startswith("C(")}
     if not all(_is_plain(frame, spec, label, label in coded) for label in labels):
         return None

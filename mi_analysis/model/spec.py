@@ -83,6 +83,8 @@ class Spec:
     """The clusters within which the units are nested."""
     group_choices: tuple[Choices | None, ...] = ()
     """Under `by`, what ``method="auto"`` chose for each group that has a model."""
+    formula_rows: pd.DataFrame | None = field(default=None, compare=False, repr=False)
+    """In a group's own options, rows of the whole table, from which the analysis takes its levels and knots."""
     added_rows: int = 0
     """How many of the frame's rows ``complete=True`` added."""
     made_nullable: tuple[Hashable, ...] = ()

@@ -80,12 +80,20 @@ def _about_model(imp: MIData, model: Model) -> Iterator[str]:
     yield from description.details
     yield from _about_choices(model, imp.contents.original)
     yield from _about_extra_terms(model)
-    yield from weights_sentences(model)
+    weighted = list(dict.fromkeys(sentence for each in _fitted(model) for sentence in weights_sentences(each)))
+    yield from weighted[:1]
+    if weighted[1:]:
+        yield "Other groups had the terms in the weights that suited them."
     yield from _about_priors_and_bounds(model.spec)
     yield from _about_relations(model.spec)
     yield from _about_special_cells(model.spec)
     if ridge := max((chain.ridge for chain in imp.chains), default=0):
         yield f"A ridge prior of up to {ridge:g} observations shrank the correlations."
+
+
+def _fitted(model: Model) -> list[Model]:
+    """The models of the groups that were imputed, or else the one model."""
+    return [group.model for group in model.groups if group.model and group.is_drawn] or [model]
 
 
 def _about_columns(columns: Sequence[Column]) -> Iterator[str]:
@@ -140,7 +148,7 @@ def _about_relations(spec: Spec) -> Iterator[str]:
 def _about_extra_terms(model: Model) -> Iterator[str]:
     spec = model.spec
     parts = []
-    fitted = [group.model for group in model.groups if group.model and group.is_drawn] or [model]
+    fitted = _fitted(model)
     trends = [trend_text(each.panel, each.spec) if each.panel and each.panel.trend else "no trend" for each in fitted]
     if set(trends) != {"no trend"}:
         parts.append(" or, in other groups, ".join(dict.fromkeys(trends)).replace("'", ""))

@@ -88,7 +88,7 @@ def _one_column(analysis: Analysis, model: Model, outcome: Variable, matrix: Flo
         )
     if width == 2 or outcome.coding.amount is not None:
         return matrix.argmax(axis=1).astype(float)
-    if model.by_label[outcome.label].kind != "ordinal":
+    if model.by_label[outcome.label].kind not in ("ordinal", "binary"):  # A group may show two of the levels.
         raise MIError(
             f"The categories of the analysis's outcome {outcome.name} have no order. Give them one with "
             "pd.Categorical(column, categories=[lowest, ..., highest], ordered=True)."

@@ -65,7 +65,8 @@ class AnalysisEncoder:
             variable = self.variables.get(label)
             if variable is not None and variable.coding.columns.size and _may_change(variable):
                 numbers[label] = self._filled(variable)
-        reference = Reference(frame, self.n_fitted, numbers, {k: v for k, v in levels.items() if k in numbers})
+        drawn_levels = {label: values for label, values in levels.items() if label in numbers}
+        reference = Reference(frame, self.n_fitted, numbers, drawn_levels, self.parts[0].model.spec.formula_rows)
         for label in labels:
             if label in numbers:
                 frame[label] = reference.series(label, numbers[label])

@@ -37,6 +37,8 @@ class Reference:
     """Of the columns whose cells may change."""
     levels: Mapping[Hashable, pd.Series]
     """Of those among them that are categories."""
+    whole: pd.DataFrame | None = None
+    """If the rows are one group's, those of the whole table, from which knots and categories are learned instead."""
 
     def series(self, label: Hashable, numbers: Floats) -> pd.Series:
         """The values that the numbers stand for."""
@@ -80,7 +82,8 @@ class Formula:
     def design(self) -> Design:
         from .design import Design  # It loads statsmodels.
 
-        fitted = self.reference.frame.iloc[: self.reference.n_fitted]
+        reference = self.reference
+        fitted = reference.frame.iloc[: reference.n_fitted] if reference.whole is None else reference.whole
         namespace = self.scope.namespace(self.text, self.columns)
         # What was checked is patsy's reading of the text, so no other reader may have a formula from a file.
         return Design(self.text, [fitted], namespace, list(self.columns), patsy_only=not self.scope.is_trusted)

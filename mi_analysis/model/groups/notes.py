@@ -76,7 +76,7 @@ def about_lapsed(whole: Model, model: Model) -> Iterator[Note]:
         *(prior.column for prior in spec.priors),
     }
     changed = [each for each in model.columns if each.kind != whole.by_label[each.label].kind]
-    changed = [each for each in changed if each.label not in spec.by]
+    changed = [each for each in changed if each.label not in (*spec.by, spec.weights)]
     if labels := [each.label for each in changed if each.kind == "constant" and each.label in named_by_options]:
         text = (
             f"There is just one value of {named('column', labels)}, so no term, lag, prior, top code or measurement "
@@ -86,6 +86,12 @@ def about_lapsed(whole: Model, model: Model) -> Iterator[Note]:
     if labels := [each.label for each in changed if each.kind == "id"]:
         text = f"The model leaves out {named('column', labels)}, which never applies, and any option that names it."
         yield Note("absent-from-group", text, columns=labels)
+    if spec.analysis is not None and model.spec.analysis is None:
+        text = (
+            "The analysis cannot be fitted, since its outcome does not vary or one of its columns never applies. The "
+            "imputations are drawn without it."
+        )
+        yield Note("analysis-not-in-group", text, "warning")
 
 
 def merged(notes: Mapping[str, Iterable[Note]], n_groups: int) -> Iterator[Note]:

@@ -19,6 +19,7 @@ from ..model import Model
 from ..priors import Positions, Prior, assign
 from ..reading.shaping import related_columns
 from ..spec import Spec
+from .analyses import applies, formula_rows
 from .sizes import Census
 
 
@@ -30,6 +31,7 @@ class GroupOptions:
         self._whole = whole
         spec = whole.spec
         self._limits = {label: read_limits(whole.by_label[label], frame[label], spec) for label in spec.bounds}
+        self._formula_rows = None if spec.analysis is None else formula_rows(spec.analysis, frame)
         self._priors = {}
         for label in dict.fromkeys(prior.column for prior in spec.priors):
             priors = [prior for prior in spec.priors if prior.column == label]
@@ -44,8 +46,11 @@ class GroupOptions:
         settled = {label for label in fixed if not census.wanted.get(label)}
         terms = (tuple(label for label in term if label not in fixed) for term in spec.terms if absent.isdisjoint(term))
         method = _method_without(spec.settings.method, fixed, absent)
+        has_analysis = spec.analysis is not None and applies(spec.analysis, piece, fixed, absent)
         return replace(
             spec,
+            analysis=spec.analysis if has_analysis else None,
+            formula_rows=self._formula_rows if has_analysis else None,
             settings=spec.settings if method is spec.settings.method else replace(spec.settings, algorithm=method),
             roles=self._roles(census, absent),
             lags=tuple(label for label in spec.lags if label not in fixed),
@@ -68,6 +73,8 @@ class GroupOptions:
         roles = dict(spec.roles)
         for column in self._whole.columns:
             label = column.label
+            if label == spec.weights:
+                continue
             if label in spec.by and column.kind not in ("time", "unit"):
                 roles[label] = "id" if family(self._frame[label]) == "other" else "nominal"
             elif label in absent or column.kind == "id":

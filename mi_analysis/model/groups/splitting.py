@@ -31,6 +31,11 @@ def check_by(frame: pd.DataFrame, spec: Spec) -> None:
         kind = family(series)
         if kind == "other" and not isinstance(series.dtype, pd.PeriodDtype | pd.IntervalDtype):
             raise MIError(f"by names {name}, which holds neither numbers nor categories. Convert it to text.")
+        if spec.added_rows and is_missing(series).sum() >= spec.added_rows:
+            raise MIError(
+                f"complete=True adds rows whose {name} is not known, since it is not the same in all of a unit's rows, "
+                "and by= needs it. Add those rows yourself, or leave out one of the two options."
+            )
         _check_present(frame, label)
         distinct = len(_codes(series)[1])
         if kind in ("number", "moment") and distinct > max(FEWEST_ROWS, len(frame) / FEWEST_ROWS):
