@@ -17,7 +17,7 @@ METHODS = {
     "by and analysis": {"by": "arm", "analysis": "y ~ arm * x"},
 }
 STUDIES = {
-    "outcome": ["released default", "default", "by"],
+    "outcome": ["released default", "by"],
     "covariate": list(METHODS),
     "small": ["released default", "by"],
     "fair": ["released default", "by"],
