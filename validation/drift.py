@@ -19,6 +19,7 @@ DESIGNS = {
     "arms, random walks": (15, 1.0, 5.0),
     "a baseline, curving": (20, 0.0, 2.0),
     "unnamed groups": (20, 0.5, 6.0),
+    "own slopes": (25, 0.5, 3.0),
     "no drift": (20, 0.5, 0.0),
 }
 
@@ -30,7 +31,7 @@ def simulate(name: str, seed: int) -> tuple[pd.DataFrame, np.ndarray, np.ndarray
     """
     periods, rho, gap = DESIGNS[name]
     rng = np.random.default_rng(seed)
-    trait = rng.standard_normal(UNITS) if "baseline" in name else np.arange(UNITS) % 2.0
+    trait = rng.standard_normal(UNITS) if name in ("a baseline, curving", "own slopes") else np.arange(UNITS) % 2.0
     t = np.linspace(0, 1, periods)
     path = {"arms, from mid-way": t > 0.7, "a baseline, curving": t**3}.get(name, t)
     y = gap * np.outer(trait, path) + t + rng.standard_normal((UNITS, 1)) + process(rho, (UNITS, periods), rng)
@@ -39,22 +40,31 @@ def simulate(name: str, seed: int) -> tuple[pd.DataFrame, np.ndarray, np.ndarray
         last = (y[:, now - 1] - y[:, now - 1].mean()) / y[:, now - 1].std()
         gone[:, now] = gone[:, now - 1] | (rng.random(UNITS) < np.exp(0.5 * last) / periods)
     frame = as_panel(y=np.where(gone, np.nan, y), trait=np.repeat(trait[:, None], periods, axis=1))
-    return (frame.drop(columns="trait") if name == "unnamed groups" else frame), trait, y[:, -1]
+    return (frame.drop(columns="trait") if name in ("unnamed groups", "own slopes") else frame), trait, y[:, -1]
 
 
 def last_gap(name: str, seed: int, method: str, m: int) -> dict[str, float]:
-    """The pooled slope of the last y on the trait: its error, and whether its 95% interval holds the truth."""
+    """The pooled slope of the last y on the trait: its error, and whether its 95% interval holds the truth.
+
+    Also the error in the last y's mean, and its sd as a share of the true one.
+    """
     frame, trait, last = simulate(name, seed)
     imp = mi.impute(frame, m, method=method, time="year", unit="unit", seed=seed, progress=False)
     design = sm.add_constant(trait)
-    fits = [sm.OLS(each["y"].to_numpy().reshape(UNITS, -1)[:, -1], design).fit() for each in imp]
-    pooled = mi.pool(fits)
+    lasts = np.array([each["y"].to_numpy().reshape(UNITS, -1)[:, -1] for each in imp])
+    pooled = mi.pool([sm.OLS(values, design).fit() for values in lasts])
     low, high = np.asarray(pooled.conf_int())[1]
     estimate = np.asarray(pooled.params)[1]
     truth = DESIGNS[name][2]
     # Against the same sample without holes, which leaves less simulation error in the bias.
     bias = estimate - np.polyfit(trait, last, 1)[0]
-    return {"bias": bias, "coverage": low < truth < high, "width": high - low}
+    return {
+        "bias": bias,
+        "coverage": low < truth < high,
+        "width": high - low,
+        "mean": lasts.mean() - last.mean(),
+        "sd": lasts.std(axis=1).mean() / last.std(),
+    }
 
 
 def study(name: str, method: str, sets: int, m: int = 5) -> pd.Series:

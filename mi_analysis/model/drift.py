@@ -15,7 +15,7 @@ _FEWEST_UNITS_FOR_TRAITS = 4
 _FEWEST_UNITS_FOR_SLOPES = 12
 _FEWEST_VALUES = 5
 _RANDOM_WALK_RATIO = 4.2  # In a random walk, the variance of the linear term over that of the quadratic one.
-_CRITICAL_Z = 2.0
+_CRITICAL_Z = 1.3
 
 
 @dataclass(frozen=True)

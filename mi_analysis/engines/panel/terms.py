@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 _MOST_TIMES = 120  # Slow waves over more times than this are interpolated.
 _MOST_HARMONICS = 26
 _CHANGING_HARMONICS = 12
-_CHANGING_WAVES = 120  # in each cycle
+_CHANGING_WAVES = (120, 220)  # in each cycle, and in one of a small table
+_SMALL_TABLE = 1000  # cells
 _TREND_WAVES = 24
 _PATH_WAVES = 60
 _UNIT_EFFORT = 2e7  # Multiplications in an iteration, for the units' own seasons.
@@ -116,9 +117,10 @@ class _Part:
 def seasonal_terms(rows: Rows, cycles: tuple[float, ...]) -> list[Term]:
     """The seasons that all units share and, if they have trends of their own, each unit's departure from those."""
     parts = []
+    most_waves = _CHANGING_WAVES[rows.n * rows.p <= _SMALL_TABLE]
     for cycle, orders in zip(cycles, harmonics(cycles, rows.typical, _MOST_HARMONICS), strict=True):
         if orders.size:
-            parts += _parts_of_cycle(rows.times, cycle, orders)
+            parts += _parts_of_cycle(rows.times, cycle, orders, most_waves)
     if rows.paths and not rows.period_effects:
         # A filter's few rows are too short a memory for a steady trend under much noise.
         waves, shapes = slow_waves(rows.times, min(_TREND_WAVES, rows.times.size // 6 + 1))
@@ -137,8 +139,8 @@ def seasonal_terms(rows: Rows, cycles: tuple[float, ...]) -> list[Term]:
     return [shared, own]
 
 
-def _parts_of_cycle(times: Floats, cycle: float, orders: Ints) -> list[_Part]:
-    """Its harmonics, and their products with slow waves, by which the cycle changes."""
+def _parts_of_cycle(times: Floats, cycle: float, orders: Ints, most_waves: int) -> list[_Part]:
+    """Its harmonics, and up to so many of their products with slow waves, by which the cycle changes."""
     angles = 2 * np.pi * np.outer(times - times[0], orders) / cycle
     waves = math.sqrt(2) * np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(times.size, -1)
     # At two rows to a wave, the sine is always 0.
@@ -150,7 +152,7 @@ def _parts_of_cycle(times: Floats, cycle: float, orders: Ints) -> list[_Part]:
     steady = _Part(waves, np.array([sharp, order**-3, sinusoid]), order / (2 * _MOST_HARMONICS))
 
     changes = order <= _CHANGING_HARMONICS
-    count = min(round(np.ptp(times) / cycle) - 1, _CHANGING_WAVES // max(int(changes.sum()), 10))
+    count = min(round(np.ptp(times) / cycle) - 1, most_waves // max(int(changes.sum()), 10))
     if count < 1:
         return [steady]
     slow, (_, random_walk, smooth_curve, _) = slow_waves(times, count)
