@@ -6,6 +6,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
 from .constraints.relation import Relation
+from .drift import Drift
+from .seasons import Seasons
 from .shapes.shape import Shape
 
 
@@ -31,3 +33,5 @@ class Choices:
     """Whether ``trend="auto"`` is ``Trend("waves")``."""
     trend_reason: str = ""
     """Why it is that, or the smooth trend, as a clause that follows "because"."""
+    seasons: Seasons | None = None
+    drift: Drift | None = None

@@ -8,8 +8,8 @@ from dataclasses import replace
 from .._core.notes import Note, Remedy
 from .._core.wording import joined, listing, named, show
 from .model import Model
+from .panel import PanelModel
 from .seasons import Seasons
-from .spec import Spec
 from .trend import Trend
 
 _ADJECTIVES = {"day": "daily", "week": "weekly", "year": "yearly"}
@@ -21,22 +21,22 @@ def _cycles(seasons: Seasons) -> str:
     )
 
 
-def additions(spec: Spec) -> str:
+def additions(panel: PanelModel) -> str:
     """What follows the trend's phrase, if anything."""
     parts = []
-    if spec.drift and spec.drift.slopes:
+    if panel.drift and panel.drift.slopes:
         parts.append("a slope for each unit")
-    if spec.drift and spec.drift.traits:
-        parts.append(f"paths that go with the units' {listing(spec.drift.traits)}, as strong as the data show")
-    if spec.seasons and spec.seasons.used:
-        parts.append(f"a seasonal term with {_cycles(spec.seasons)}")
+    if panel.drift and panel.drift.traits:
+        parts.append(f"paths that go with the units' {listing(panel.drift.traits)}, as strong as the data show")
+    if panel.seasons and panel.seasons.used:
+        parts.append(f"a seasonal term with {_cycles(panel.seasons)}")
     return f"; also {joined(parts)}" if parts else ""
 
 
 def about_seasons(model: Model) -> Iterator[Note]:
     """Which columns show a cycle, and whether the model has it."""
     spec = model.spec
-    seasons = spec.seasons
+    seasons = model.panel.seasons if model.panel else None
     if seasons is None or model.panel is None or model.panel.trend is None:
         return
     trend = spec.trend if isinstance(spec.trend, Trend) else replace(model.panel.trend, by_unit=None)

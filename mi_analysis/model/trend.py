@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from .._core.checks import check_choice, check_count
 from .._core.errors import MIError
 from .._core.wording import show
+from .seasons_option import read_seasons
 
 MAX_SPLINE = 30
 _MAX_DEGREE = {"poly": 3, "spline": MAX_SPLINE}
@@ -29,6 +30,10 @@ class Trend:
     by_unit : bool, optional
         Whether each unit has its own trend. By default ``"smooth"`` and ``"loess"`` do, and the others do not. A unit's
         polynomial or spline is shrunk towards the common one, as far as the data call for.
+    seasons : "auto", bool, float, str or a list of those, default "auto"
+        With ``"auto"``, ``method="auto"`` adds the cycles that the data show, and other methods only tell of them. False
+        forbids them. True adds, under any method, each cycle of the calendar that the times cover twice. A number is a
+        cycle's length in steps, as 12 is for monthly rows. ``"year"``, ``"week"`` and ``"day"`` name cycles of dates.
 
     References
     ----------
@@ -48,6 +53,7 @@ class Trend:
     kind: str
     degree: int | None = None
     by_unit: bool | None = None
+    seasons: bool | float | str | tuple[float | str, ...] = "auto"
 
     def __post_init__(self) -> None:
         check_choice("The trend's kind", self.kind, ("smooth", "waves", "poly", "spline", "loess"))
@@ -62,6 +68,9 @@ class Trend:
                 raise MIError(f"Trend({self.kind!r}) goes up to {most}, not {degree}. For more, use Trend('smooth').")
         elif self.degree is not None:
             raise MIError(f"Trend({self.kind!r}) learns its own smoothness, so it takes no degree. Leave that out.")
+        object.__setattr__(self, "seasons", read_seasons(self.seasons, self.needs_time))
+        if self.kind == "waves" and self.seasons not in ("auto", False):
+            raise MIError("Trend('waves') gives each wave its own mean, so it needs no seasons. Leave seasons= out.")
 
     @property
     def needs_time(self) -> bool:

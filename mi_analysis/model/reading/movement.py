@@ -13,14 +13,17 @@ import pandas as pd
 from ..._core.arrays import Bools, Floats
 from ..._core.errors import MIError
 from ..._core.wording import show
+from ..columns import Column
 from ..drift import Drift
 from ..limits import MAX_UNIT_COEFFICIENTS
-from ..model import Model
 from ..seasons import FEWEST_STEPS, Seasons, calendar, cosines, harmonics
+from ..smoothers import Basis
+from ..spec import Spec
 from ..timeline import Timeline
 from ..transforms import TRANSFORMS
 
 if TYPE_CHECKING:
+    from ..panel import PanelModel
     from .cycles import Grid
 
 _LEVEL = 0.01  # The chance that a table without seasons gets some.
@@ -37,23 +40,24 @@ _ROWS_PER_HARMONIC = 60
 _LOG_ODDS = 4.0  # The log-likelihood by which a log scale must fit a seasonal column better.
 
 
-def with_movement(frame: pd.DataFrame, model: Model, chooses: bool) -> Model:
-    """The model with its seasons and its drift. Unless the method `chooses`, it gains only what was asked for."""
-    panel = model.panel
-    if panel is None or panel.trend is None or panel.clock is None or not panel.trend.needs_time or panel.waves:
-        return model
-    timeline = panel.timeline(frame, model.spec)
-    seasons = _find_seasons(frame, model, timeline, chooses)
-    drift = _find_drift(frame, model, timeline) if chooses and panel.smooth and panel.trend.by_unit else None
+def with_movement(
+    panel: PanelModel, frame: pd.DataFrame, spec: Spec, columns: Mapping[Hashable, Column], timeline: Timeline
+) -> PanelModel:
+    """The model with its seasons and its drift: under "auto" those that were chosen, and otherwise those asked for."""
+    seasons = spec.choices.seasons if spec.choices else None
+    drift = spec.choices.drift if spec.choices else None
+    if spec.settings.method.name != "auto":
+        seasons = find_seasons(panel, frame, spec, columns, chooses=False)
     if seasons is None and drift is None:
-        return model
-    return Model.of(frame, replace(model.spec, seasons=seasons, drift=drift))
+        return panel
+    degree = 1 if drift and drift.slopes else panel.basis.degree
+    basis = Basis.of(timeline.time, degree, seasons.waves if seasons else ())
+    return replace(panel, seasons=seasons, drift=drift, basis=basis)
 
 
-def _on_model_scale(frame: pd.DataFrame, model: Model, label: Hashable) -> list[Floats]:
+def _on_model_scale(frame: pd.DataFrame, column: Column) -> list[Floats]:
     """An amount as it is transformed, an indicator for each of a few unordered levels, or else the level's number."""
-    column = model.by_label[label]
-    values = column.numbers(frame[label])
+    values = column.numbers(frame[column.label])
     if column.amount is not None:
         transform = TRANSFORMS[column.amount.transform]
         return [transform.forward(np.where(np.isin(values, transform.edges), np.nan, values))]
@@ -62,36 +66,38 @@ def _on_model_scale(frame: pd.DataFrame, model: Model, label: Hashable) -> list[
     return [values]
 
 
-def _find_drift(frame: pd.DataFrame, model: Model, timeline: Timeline) -> Drift | None:
-    panel = model.panel
-    assert panel is not None
-    varying = panel.varying
-    if not varying:
+def find_drift(panel: PanelModel, frame: pd.DataFrame, spec: Spec, columns: Mapping[Hashable, Column]) -> Drift | None:
+    """None unless each unit has a smooth path."""
+    if panel.trend is None or not (panel.smooth and panel.trend.by_unit and panel.varying):
         return None
-    traits = {label: model.by_label[label].numbers(frame[label]) for label in panel.per_unit}
-    amounts = [label for label in varying if model.by_label[label].amount and 2 * model.p <= MAX_UNIT_COEFFICIENTS]
-    drawn = [label for label in amounts if model.by_label[label].missing] or amounts
-    return Drift.of(timeline, traits, [_on_model_scale(frame, model, label)[0] for label in drawn], model.p)
+    width = sum(map(len, panel.places.values()))
+    traits = {label: columns[label].numbers(frame[label]) for label in panel.per_unit}
+    amounts = [columns[label] for label in panel.varying if columns[label].amount]
+    drawn = [column for column in amounts if column.missing] or amounts
+    lines = [_on_model_scale(frame, column)[0] for column in drawn if 2 * width <= MAX_UNIT_COEFFICIENTS]
+    return Drift.of(panel.timeline(frame, spec), traits, lines, width)
 
 
-def _find_seasons(frame: pd.DataFrame, model: Model, timeline: Timeline, chooses: bool) -> Seasons | None:
-    panel = model.panel
-    assert panel is not None
-    assert panel.trend is not None
-    assert panel.clock is not None
+def find_seasons(
+    panel: PanelModel, frame: pd.DataFrame, spec: Spec, columns: Mapping[Hashable, Column], chooses: bool
+) -> Seasons | None:
+    """Those that the trend asks for, or that the data show. Unless the method `chooses`, only the former are used."""
+    if panel.trend is None or panel.clock is None or not panel.trend.needs_time or panel.waves:
+        return None
     asked = panel.trend.seasons
     if asked is False:
         return None
+    timeline = panel.timeline(frame, spec)
     step = _step(timeline, panel.typical)
     span = float(np.ptp(timeline.time)) + step
-    named = calendar(frame[model.spec.time], panel.clock, timeline.time, step)
+    named = calendar(frame[spec.time], panel.clock, timeline.time, step)
     if asked is True or asked == "auto":
         candidates = _candidates(named, step, span)
         forced = {}
     else:
-        candidates = forced = dict(_asked_cycle(each, named, step, model.spec.time) for each in _as_tuple(asked))
+        candidates = forced = dict(_asked_cycle(each, named, step, spec.time) for each in _as_tuple(asked))
     labels = [label for label in panel.places if label not in panel.per_unit]
-    lines = [(label, line) for label in labels for line in _on_model_scale(frame, model, label)] if candidates else []
+    lines = [(label, line) for label in labels for line in _on_model_scale(frame, columns[label])] if candidates else []
     found: dict[str, float] = {}
     shown = np.zeros(len(lines), bool)
     highest: dict[str, int] = {}
@@ -109,18 +115,18 @@ def _find_seasons(frame: pd.DataFrame, model: Model, timeline: Timeline, chooses
     cycles = forced or ((candidates if named else found) if asked is True else found)
     if asked is True and not cycles:
         raise MIError(
-            f"seasons=True finds no cycle that {show(model.spec.time)} covers twice. Give the cycle's length in steps, "
+            f"seasons=True finds no cycle that {show(spec.time)} covers twice. Give the cycle's length in steps, "
             "such as seasons=12 for months, or leave seasons= out."
         )
     if not cycles:
         return None
     names = tuple(sorted(cycles, key=cycles.__getitem__))
     lengths = tuple(cycles[name] for name in names)
-    columns = tuple(dict.fromkeys(label for (label, _), shows in zip(lines, shown, strict=True) if shows))
+    seasonal = tuple(dict.fromkeys(label for (label, _), shows in zip(lines, shown, strict=True) if shows))
     used = chooses or asked != "auto"
     orders = [highest.get(name, 0) for name in names]
     waves = _predictors(timeline.time, lengths, orders, step) if used and not panel.sampled else ()
-    return Seasons(lengths, names, columns, used, waves)
+    return Seasons(lengths, names, seasonal, used, waves)
 
 
 def _step(timeline: Timeline, typical: float) -> float:

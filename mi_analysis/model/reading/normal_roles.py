@@ -87,7 +87,7 @@ def for_seasons(
 ) -> dict[Hashable, str]:
     """A log scale for the columns whose seasons multiply their level, unless it would bend a straight relation."""
     spec = model.spec
-    if spec.seasons is None or model.panel is None:
+    if choices.seasons is None or model.panel is None:
         return {}
     chosen = {label for label, role in choices.roles.items() if role == "sqrt"}
     fixed = {*spec.lags, *spec.leads, *(label for term in spec.terms for label in term)}
@@ -95,14 +95,14 @@ def for_seasons(
     timeline = model.panel.timeline(frame, spec)
     roles = {
         label: "log"
-        for label in spec.seasons.columns
+        for label in choices.seasons.columns
         if label in choices.shapes
         and label not in fixed
         and frame[label].dtype.kind not in "mM"
         and choices.shapes[label].floor >= 0
         and not choices.shapes[label].is_scale
         and np.nanmin(numbers[label]) > 0
-        and multiplies(numbers[label], timeline, spec.seasons, model.panel.typical)
+        and multiplies(numbers[label], timeline, choices.seasons, model.panel.typical)
     }
     if not roles:
         return {}
