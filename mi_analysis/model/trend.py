@@ -31,9 +31,9 @@ class Trend:
         Whether each unit has its own trend. By default ``"smooth"`` and ``"loess"`` do, and the others do not. A unit's
         polynomial or spline is shrunk towards the common one, as far as the data call for.
     seasons : "auto", bool, float, str or a list of those, default "auto"
-        With ``"auto"``, ``method="auto"`` adds the cycles that the data show, and other methods only tell of them. False
-        forbids them. True adds, under any method, each cycle of the calendar that the times cover twice. A number is a
-        cycle's length in steps, as 12 is for monthly rows. ``"year"``, ``"week"`` and ``"day"`` name cycles of dates.
+        With ``"auto"``, ``method="auto"`` adds the cycles that the data show, and other methods only tell of them.
+        False forbids them. True adds, under any method, each cycle of the calendar that the times cover twice. A number
+        is a cycle's length in steps, as 12 is for months. ``"year"``, ``"week"`` and ``"day"`` name cycles of dates.
 
     References
     ----------

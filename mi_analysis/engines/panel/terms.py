@@ -155,9 +155,10 @@ def _parts_of_cycle(times: Floats, cycle: float, orders: Ints, most_waves: int) 
     count = min(round(np.ptp(times) / cycle) - 1, most_waves // max(int(changes.sum()), 10))
     if count < 1:
         return [steady]
-    slow, (_, random_walk, smooth_curve, _) = slow_waves(times, count)
+    slow, (_, random_walk, smooth_curve, line) = slow_waves(times, count)
     products = (slow[:, :, None] * waves[:, None, changes]).reshape(times.size, -1)
-    pairs = [(random_walk, sharp), (random_walk, order**-2), (smooth_curve, order**-2), (random_walk, sinusoid)]
+    pairs = [(random_walk, sharp), (random_walk, order**-2), (line, order**-2), (random_walk, sinusoid)]
+    pairs.append((smooth_curve, sinusoid))
     shapes = np.array([np.outer(in_time, by_order[changes]).ravel() for in_time, by_order in pairs])
     return [steady, _Part(products, shapes, 1.0 + np.arange(slow.shape[1]).repeat(changes.sum()))]
 

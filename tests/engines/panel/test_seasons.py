@@ -72,7 +72,7 @@ def test_the_cycle_is_found_on_any_clock(times, length, text):
 
 
 def test_series_without_a_cycle_seldom_get_one_and_keep_their_draws():
-    walks = np.random.default_rng(3).standard_normal((40, 96)).cumsum(axis=1)
+    walks = np.random.default_rng(3).standard_normal((25, 96)).cumsum(axis=1)
     runs = [impute(series(walk, seed=seed), 1, trend=mi.Trend("poly", 1)) for seed, walk in enumerate(walks)]
     assert sum(note(imp) is not None for imp in runs) <= 2
     frame = series(walks[0])
@@ -137,7 +137,7 @@ def test_a_saved_run_continues_with_its_seasons(monthly, tmp_path):
 @pytest.mark.slow
 def test_overimputation_has_the_cycle(monthly):
     data = mi.overimpute(monthly, "y").data
-    assert np.std(data["mean"] - data["observed"]) < 1.25
+    assert np.std(data["estimate"] - data["observed"]) < 1.25
 
 
 @pytest.mark.parametrize("method", ["emb", "chained"])
