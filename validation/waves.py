@@ -12,7 +12,6 @@ from scipy.special import expit
 
 import mi_analysis as mi
 
-KEYS = {"unit": "person", "time": "week"}
 METHODS = {"default": {}, "released": {"method": "emb"}}
 
 
@@ -35,6 +34,8 @@ class Trial:
     """Whether a missed visit has no row."""
     jitter: float = 0.0
     """The sd of a visit's time, in waves."""
+    entry: float = 0.0
+    """The length of the time over which people enter, in waves."""
 
     def complete(self, rng: np.random.Generator) -> pd.DataFrame:
         n = self.per_arm * self.arms
@@ -76,7 +77,9 @@ class Trial:
         frame = frame.assign(**{name: frame[name].mask(has_left | is_hole[name]) for name in varying})
         for k in range(1, 1 + self.traits):
             frame[f"trait{k}"] = frame[f"trait{k}"].mask((rng.random(len(cause)) < 0.15)[frame["person"]])
-        frame["week"] = frame["week"] + self.jitter * rng.standard_normal(len(frame)) if self.jitter else frame["week"]
+        if self.jitter:
+            start = rng.uniform(0, self.entry, len(cause))[frame["person"]]
+            frame["day"] = 28 * (start + frame["week"] + self.jitter * rng.standard_normal(len(frame)))
         return frame[frame["y"].notna()].sample(frac=1, random_state=rng) if self.absent else frame
 
     def truth(self) -> float:
@@ -94,7 +97,8 @@ TRIALS = {
     "30 an arm, 12 waves": Trial(per_arm=30, waves=12, holes=0.05),
     "three arms": Trial(per_arm=40, arms=3),
     "absent rows, shuffled": Trial(per_arm=60, waves=5, holes=0.1, absent=True),
-    "irregular times": Trial(jitter=0.08),
+    "slightly irregular days": Trial(jitter=0.08),
+    "irregular days, staggered entry": Trial(jitter=0.25, entry=10),
     "30 an arm, 7 columns, 5 traits": Trial(per_arm=30, others=6, traits=4, holes=0.05),
     "binary": Trial(outcome="binary"),
     "binary, 30 an arm, holes": Trial(per_arm=30, outcome="binary", holes=0.08),
@@ -106,7 +110,7 @@ TRIALS = {
 
 def last_effect(frame: pd.DataFrame) -> tuple[float, float, int]:
     """Arm 1's mean at the last wave less arm 0's, its variance, and the degrees of freedom."""
-    week = frame["week"].to_numpy().round()
+    week = frame["week"].to_numpy()
     y = frame["y"].to_numpy(dtype=float)
     control, treated = (y[(week == week.max()) & (frame["arm"].to_numpy() == arm)] for arm in (0, 1))
     variance = control.var(ddof=1) / control.size + treated.var(ddof=1) / treated.size
@@ -132,9 +136,10 @@ def study(trial: Trial, samples: int, m: int = 10, **options) -> pd.Series:
         rng = np.random.default_rng(seed)
         complete = trial.complete(rng)
         frame = trial.with_dropout(complete, rng)
-        imp = mi.impute(frame, m, **KEYS, complete=trial.absent, seed=seed, progress=False, **options)
+        keys = {"time": "day", "ids": "week"} if trial.jitter else {"time": "week"}
+        imp = mi.impute(frame, m, unit="person", **keys, complete=trial.absent, seed=seed, progress=False, **options)
         estimate, half = pooled_effect(imp)
-        seen = frame["y"][frame["week"].round() == trial.waves - 1].count() / (trial.per_arm * trial.arms)
+        seen = frame["y"][frame["week"] == trial.waves - 1].count() / (trial.per_arm * trial.arms)
         rows.append([(estimate - last_effect(complete)[0]) / truth, abs(estimate - truth) < half, 2 * half, 1 - seen])
     bias, coverage, width, missing = np.mean(rows, axis=0)
     error = np.std(rows, axis=0)[0] / samples**0.5

@@ -57,7 +57,9 @@ def hidden_cells(frame: pd.DataFrame, runs: int, m: int = 19, **options) -> pd.S
         low, high = np.quantile(draws, [0.05, 0.95], axis=0, method="weibull")
         errors += list((draws.mean(axis=0) - truth) / frame["y"].std())
         covered += list((low <= truth) & (truth <= high))
-    return pd.Series({"bias": np.mean(errors), "RMSE": np.sqrt(np.mean(np.square(errors))), "coverage": np.mean(covered)})
+    return pd.Series(
+        {"bias": np.mean(errors), "RMSE": np.sqrt(np.mean(np.square(errors))), "coverage": np.mean(covered)}
+    )
 
 
 if __name__ == "__main__":

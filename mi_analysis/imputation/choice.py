@@ -18,6 +18,7 @@ from ..model.model import Model
 from ..model.reading.identifiers import find_identifiers
 from ..model.reading.normal_roles import for_normal_model
 from ..model.reading.shaping import read_shapes
+from ..model.reading.trends import with_trend
 from .route import choose_route
 from .slopes import find_slopes
 
@@ -35,6 +36,7 @@ def with_choices(frame: pd.DataFrame, model: Model, whole: Choices | None = None
         model, numbers, choices = _read(frame, model, numbers, options)
     else:
         choices = read_group(frame, model, numbers, whole)
+    model, choices = with_trend(frame, model, choices)
     roles = choices.roles
     choices = replace(choices, slopes=find_slopes(frame, model, numbers, options))
     flexible, reason = choose_route(model, numbers, choices, options)

@@ -19,7 +19,7 @@ from .smoothers import Basis, loess
 from .spec import Spec
 from .timeline import Clock, Timeline, check_distinct, check_present
 from .trend import Trend
-from .waves import check_waves, with_windows
+from .waves import check_waves, shares_times, with_windows
 
 MAX_PERIODS = 250
 """With more distinct times than this, the smooth trend has no period effects."""
@@ -52,6 +52,8 @@ class PanelModel:
     """The incomplete columns that no unit has twice."""
     per_outer: tuple[Hashable, ...] = ()
     """Those of `per_unit` that are constant within the outer units too."""
+    by_visit: bool = False
+    """Under ``Trend("waves")``, whether the units share no times, so that the waves are their rows in turn."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, spec: Spec, columns: Mapping[Hashable, tuple[Column, range]]) -> PanelModel | None:
@@ -99,6 +101,7 @@ class PanelModel:
             per_period=per_period,
             seen_once=_seen_once(timeline.unit, numbers) if by_unit and unit is not None else (),
             per_outer=per_outer,
+            by_visit=_wants_waves(spec) and not shares_times(timeline),
         )
         if model.waves:
             check_waves(timeline, time, sum(len(model.places[label]) for label in model.varying))
@@ -209,6 +212,7 @@ class PanelModel:
             period_effects=self.smooth and self.period_effects and bool(timeline.period.any()),
             lagged=np.setdiff1d(self._columns(lagged), self._columns(self.per_unit)),
             waves=self.waves,
+            by_visit=self.by_visit,
         )
 
     def _trend_groups(self, timeline: Timeline) -> Ints:

@@ -85,6 +85,8 @@ class Panel:
     """The columns that are constant within units, and that have paths over time."""
     waves: bool = False
     """Whether each time is a wave with a model of its own. Then only `unit`, `time` and `lagged` count."""
+    by_visit: bool = False
+    """Whether the waves are instead each unit's first row, its second, and so on, with the time as a predictor."""
 
 
 @dataclass

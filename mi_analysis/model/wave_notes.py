@@ -35,6 +35,13 @@ def about_times(panel: PanelModel, spec: Spec) -> Iterator[Note]:
         is_doubtful = names.source == "alphabet" and (len(names.names) > 2 or bool(spec.lags or spec.leads))
         text += " For another order, make the column an ordered category."
         yield Note("wave-order", text, "warning" if is_doubtful else "info", [spec.time])
+    if panel.by_visit:
+        text = (
+            f"The units were not seen at the same times, so the waves are each unit's first row, its second, and so "
+            f"on, with {time} as a predictor. If the visits were planned, it is better to give time= their numbers or "
+            "names, above all if some in the middle have no row."
+        )
+        yield Note("waves-by-visit", text, columns=[spec.time])
     if panel.clock.windows:
         text = (
             f"The times in {time} are scattered about {count(len(panel.clock.windows), 'wave')}, and each row was put "

@@ -16,7 +16,7 @@ from .limits import MAX_MODEL_COLUMNS
 from .timeline import Clock, Timeline
 
 MAX_WAVES = 60
-FEW_WAVES = 12
+_FEW_WAVES = 12
 MOST_GROUPS = 8
 """A trait with no more values than this may be the arm of a trial."""
 _MOST_CHOSEN_WAVES = 24
@@ -66,14 +66,17 @@ def shares_times(timeline: Timeline) -> bool:
     return bool(is_filled and np.bincount(timeline.unit).max() >= _FULLEST_UNIT * n_waves)
 
 
+def count_waves(timeline: Timeline) -> int:
+    """The times or, if the units share none, the most rows of a unit."""
+    return int(timeline.period.max() + 1 if shares_times(timeline) else np.bincount(timeline.unit).max())
+
+
 def check_waves(timeline: Timeline, time: Hashable, width: int) -> None:
-    """Refuse times that are not a few waves. `width` counts the model columns that vary within units."""
-    n_waves = int(timeline.period.max()) + 1
-    if n_waves > MAX_WAVES or not shares_times(timeline):
+    """Refuse too many waves. `width` counts the model columns that vary within units."""
+    n_waves = count_waves(timeline)
+    if not 1 < n_waves <= MAX_WAVES:
         raise MIError(
-            f"Trend('waves') needs up to {MAX_WAVES} times that most units share, and {show(time)} has {n_waves:,} "
-            "distinct values, of which a unit has few. Give time= the number or the name of the planned visit, or use "
-            "Trend('smooth')."
+            f"Trend('waves') needs 2 to {MAX_WAVES} waves, and {show(time)} gives {n_waves:,}. Use trend='auto'."
         )
     if n_waves * width > MAX_MODEL_COLUMNS:
         raise MIError(
@@ -85,13 +88,11 @@ def check_waves(timeline: Timeline, time: Hashable, width: int) -> None:
 def weigh_waves(timeline: Timeline, widths: Mapping[Hashable, int], amounts: Mapping[Hashable, Floats]) -> Verdict:
     """`widths` has the columns that vary within units, and `amounts` the incomplete numeric ones among them."""
     n_units = timeline.n_units
-    n_waves = int(timeline.period.max()) + 1
+    n_waves = count_waves(timeline)
     design = f"{count(n_units, 'unit')} and {count(n_waves, 'wave')}"
-    if not shares_times(timeline):
-        return Verdict(False, "the units were not seen at the same times")
     if n_waves > _MOST_CHOSEN_WAVES:
         return Verdict(False, f"{n_waves:,} times are too many to take as waves")
-    per_wave = _UNITS_PER_WAVE if n_waves <= FEW_WAVES else _UNITS_PER_WAVE_IF_MANY
+    per_wave = _UNITS_PER_WAVE if n_waves <= _FEW_WAVES else _UNITS_PER_WAVE_IF_MANY
     if n_units < max(_FEWEST_UNITS, per_wave * n_waves):
         return Verdict(False, f"with {design}, the units are too few for a model of each wave")
     if n_waves * sum(widths.values()) > MAX_MODEL_COLUMNS:
@@ -114,10 +115,11 @@ def _has_own_scales(timeline: Timeline, values: Floats) -> bool:
     changes = values[later] - values[earlier]
     if np.count_nonzero(changes) < max(_FEWEST_UNITS, 0.8 * changes.size):
         return False
-    ranks = pd.Series(values).groupby(timeline.period).rank(pct=True).to_numpy()
+    period = timeline.period if shares_times(timeline) else np.zeros_like(timeline.period)
+    ranks = pd.Series(values).groupby(period).rank(pct=True).to_numpy()
     if 1 - 6 * np.mean((ranks[later] - ranks[earlier]) ** 2) < _PERSISTENT:
         return False
-    changes = changes - pd.Series(changes).groupby(timeline.period[later]).transform("median").to_numpy()
+    changes = changes - pd.Series(changes).groupby(period[later]).transform("median").to_numpy()
     unit = timeline.unit[later][changes != 0]
     counts = np.bincount(unit)
     squares = np.bincount(unit, changes[changes != 0] ** 2)[counts > 0]

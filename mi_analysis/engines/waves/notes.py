@@ -37,6 +37,8 @@ class _Report:
         return rows[self.table.wave[rows] == cells.stage - 1] if cells.stage else rows
 
     def _waves(self, rows: list[int]) -> str:
+        if self.model.panel is not None and self.model.panel.by_visit:
+            return named("visit", (self.table.wave[rows] + 1).tolist())
         time = self.model.spec.time
         return f"{show(time)} {listing(self.dataset.values_in(time, rows))}"
 

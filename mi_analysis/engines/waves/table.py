@@ -12,6 +12,7 @@ from ..._core.arrays import Bools, Floats, Ints
 from ...model import tables
 from ...model.problem import Discrete, Problem, Product
 from ...model.waves import MOST_GROUPS
+from .visits import by_visit
 
 FEWEST_OBSERVED = 5
 """A wave with fewer values of a column gets no regression of its own for it."""
@@ -94,6 +95,8 @@ class WideTable:
     """It holds nothing that changes during a run."""
 
     def __init__(self, problem: Problem) -> None:
+        if problem.panel is not None and problem.panel.by_visit:
+            problem = by_visit(problem)
         assert problem.panel is not None
         self.problem = problem
         self.unit = problem.panel.unit

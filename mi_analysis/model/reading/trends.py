@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from ..._core.notes import Note, Remedy
-from ..._core.wording import named, show
+from ..._core.wording import named
 from ..choices import Choices
 from ..model import Dataset, Model
 from ..timeline import Timeline
 from ..trend import Trend
-from ..waves import FEW_WAVES, MOST_GROUPS, Verdict, shares_times, weigh_waves, with_windows
+from ..waves import MOST_GROUPS, Verdict, shares_times, weigh_waves, with_windows
 
 _FEWEST_UNITS_TO_WARN = 20
 
@@ -49,6 +48,11 @@ def _verdict(frame: pd.DataFrame, model: Model) -> Verdict:
     assert model.panel is not None
     if not model.spec.settings.calibrated:
         return Verdict(False, "that does not take discrete='amelia'")
+    timeline = _timeline(frame, model)
+    # Without groups to tell apart, the smooth trend makes more of uneven gaps, and of what happened in a period.
+    is_about_groups = _groups(frame, model) and not (model.panel.per_period or model.spec.lags or model.spec.leads)
+    if not (shares_times(timeline) or is_about_groups):
+        return Verdict(False, "the units were not seen at the same times")
     columns = [model.by_label[label] for label in model.panel.varying]
     widths = {column.label: column.width for column in columns}
     amounts = {
@@ -56,28 +60,20 @@ def _verdict(frame: pd.DataFrame, model: Model) -> Verdict:
         for column in columns
         if column.missing and column.amount and column.amount.transform != "log"
     }
-    return weigh_waves(_timeline(frame, model), widths, amounts)
+    return weigh_waves(timeline, widths, amounts)
 
 
 def about_blurred_waves(dataset: Dataset) -> Iterator[Note]:
-    """Groups of units that were seen a few times each, under the smooth trend."""
+    """Groups of units at a few waves, under a method that chooses nothing and so keeps to the smooth trend."""
     frame = dataset.frame
     model = dataset.model
-    if not _is_open(model) or not (groups := _groups(frame, model)):
+    if model.spec.choices is not None or not _is_open(model) or not (groups := _groups(frame, model)):
         return
-    timeline = _timeline(frame, model)
-    if timeline.n_units < _FEWEST_UNITS_TO_WARN or np.bincount(timeline.unit).max() > FEW_WAVES:
-        return
-    time = model.spec.time
-    risk = f"The smooth trend may blur an effect of {named('column', groups)} that changes from one visit to the next."
-    if not shares_times(timeline):
+    if frame[model.spec.unit].nunique() >= _FEWEST_UNITS_TO_WARN and _verdict(frame, model).waves:
         text = (
-            f"{risk} If each row is a planned visit, give time= the visit's number or name, so that each gets a mean "
-            f"of its own; {show(time)} then stays in the model as a predictor."
+            f"The smooth trend may blur an effect of {named('column', groups)} that changes from one wave to the next. "
+            "Use trend=Trend('waves'), which the default method would choose."
         )
-        yield Note("irregular-visits", text, "warning", [time, *groups])
-    elif model.spec.choices is None and _verdict(frame, model).waves:
-        text = f"{risk} Use trend=Trend('waves'), which the default method would choose."
         yield Note("few-waves", text, "warning", groups, Remedy("Give each wave a model", {"trend": Trend("waves")}))
 
 
