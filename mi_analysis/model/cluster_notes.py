@@ -24,6 +24,11 @@ def about_clusters(dataset: Dataset) -> Iterator[Note]:
     if spec.outer_unit is not None:
         text += f" That holds at both levels, {show(spec.outer_unit)} and {show(spec.unit)}."
     yield Note("random-intercepts", text, columns=_units(spec))
+    if (analysis := spec.analysis) is not None and analysis.re_formula:
+        text = (
+            f"The analysis's outcome has the random effects {analysis.re_formula!r} for each {show(analysis.groups)}."
+        )
+        yield Note("random-effects", text, columns=[analysis.groups])
     for outcome, predictors in _found_slopes(spec).items():
         text = (
             f"The slope of {show(outcome)} on {listing(predictors)} clearly differs between the clusters of "

@@ -16,6 +16,7 @@ _SLOW_SWEEPS = 20
 _MOST_SWEEPS = 50
 # After a shared burn-in.
 _FEWEST_AFTER = 3
+_CLUSTERED_AFTER = 6
 _SLOW_AFTER = 10
 _MOST_AFTER = 20
 _MOST_BURN_IN = 8
@@ -44,8 +45,10 @@ class Length:
         needed = _sweeps_to_leave(0.01, start.diagnosis.rate)
         enough = needed / 4
         # The start knows nothing of clusters, gates, censoring or constraints.
-        is_slow = bool(system.unit is not None or options.gates or options.censored or system.needs_long_chains)
-        sweeps = min(max(_SLOW_SWEEPS if is_slow else _SWEEPS, math.ceil(min(needed, _MOST_SWEEPS))), _MOST_SWEEPS)
+        is_slow = bool(options.gates or options.censored or system.needs_long_chains)
+        is_clustered = system.unit is not None
+        fewest = _SLOW_SWEEPS if is_slow or is_clustered else _SWEEPS
+        sweeps = min(max(fewest, math.ceil(min(needed, _MOST_SWEEPS))), _MOST_SWEEPS)
         if any(model.is_slow for model in models):
             sweeps = math.ceil(sweeps / 2)
         if not any(model.shares_burn_in for model in models):
@@ -57,6 +60,8 @@ class Length:
         weighed_rate = _rate_if_weighed(system)
         if all(model.shares_burn_in for model in models):
             fewest = _SLOW_AFTER if is_slow else _FEWEST_AFTER if continues else 2 * _FEWEST_AFTER
+            if is_clustered:
+                fewest = max(fewest, _CLUSTERED_AFTER if continues and _draws_only_amounts(system) else _SLOW_AFTER)
             # A regression learns only from its column's observed rows, so of two columns' holes just one slows it.
             needed = _sweeps_to_leave(_REMEMBERED, 1 - math.sqrt(max(1 - start.diagnosis.rate, 0.0)))
             if weighed_rate:
@@ -67,6 +72,12 @@ class Length:
         chosen = options.sweeps or sweeps
         burn_in = sweeps + (_FURTHER_IF_WEIGHED if weighed_rate else 0)
         return cls(chosen, chosen >= enough, min(burn_in, _MOST_BURN_IN), continues)
+
+
+def _draws_only_amounts(system: System) -> bool:
+    """A linear model's random effects are drawn afresh in each visit, and a logit's move by steps."""
+    drawn = [each for each in system.variables.values() if each.model and each.unknown.any()]
+    return all(each.coding.levels is None for each in drawn)
 
 
 def _rate_if_weighed(system: System) -> float:

@@ -104,7 +104,8 @@ def _holds_in_panel(dataset: Dataset, group: Group, needed: float) -> bool:
             return False
     if spec.unit is None:
         return not _is_a_few_periods(group)
-    return bool(group.evidence * dataset.frame[spec.unit][group.rows].nunique() / group.rows.sum() > needed)
+    clusters = spec.unit if spec.outer_unit is None else spec.outer_unit
+    return bool(group.evidence * dataset.frame[clusters][group.rows].nunique() / group.rows.sum() > needed)
 
 
 def _is_a_few_periods(group: Group) -> bool:

@@ -30,7 +30,8 @@ def about_choices(model: Model) -> Iterator[Note]:
         return
     if choices.flexible:
         text = f"Each column has a model of its own, in chained equations, because {choices.reason}."
-        text += " For one normal model of all columns, use method=Auto(flexible=False)."
+        if model.spec.outer_unit is None:
+            text += " For one normal model of all columns, use method=Auto(flexible=False)."
     else:
         name = "one panel model" if model.panel is not None and model.panel.sampled else "one normal model"
         if "too few" in choices.reason:
