@@ -16,7 +16,8 @@ from ..model.encoding.base import Reader
 from ..model.groups.shapes import read_group
 from ..model.model import Model
 from ..model.reading.identifiers import find_identifiers
-from ..model.reading.normal_roles import for_normal_model
+from ..model.reading.movement import find_drift, find_seasons
+from ..model.reading.normal_roles import for_normal_model, for_seasons
 from ..model.reading.shaping import read_shapes
 from ..model.reading.trends import with_trend
 from .route import choose_route
@@ -44,7 +45,22 @@ def with_choices(frame: pd.DataFrame, model: Model, whole: Choices | None = None
     if not flexible:
         choices = for_normal_model(frame, model, numbers, choices)
         model = _with_roles(frame, model, {label: role for label, role in choices.roles.items() if label not in roles})
-    return replace(model, spec=replace(model.spec, choices=choices))
+    return _with_movement(frame, replace(model, spec=replace(model.spec, choices=choices)), numbers, choices)
+
+
+def _with_movement(frame: pd.DataFrame, model: Model, numbers: Mapping[Hashable, Floats], choices: Choices) -> Model:
+    """The model with the seasons that the data show, a log scale where they multiply, and the units' drift."""
+    if model.panel is None:
+        return model
+    choices = replace(choices, seasons=find_seasons(model.panel, frame, model.spec, model.by_label, chooses=True))
+    logged = {} if choices.flexible else for_seasons(frame, model, numbers, choices)
+    model = _with_roles(frame, model, logged)
+    assert model.panel is not None
+    drift = find_drift(model.panel, frame, model.spec, model.by_label)
+    if choices.seasons is None and drift is None:
+        return model
+    choices = replace(choices, roles={**choices.roles, **logged}, drift=drift)
+    return Model.of(frame, replace(model.spec, choices=choices))
 
 
 def with_reading(frame: pd.DataFrame, model: Model) -> Model:

@@ -15,6 +15,7 @@ from .dtypes import to_numbers
 from .encoding import Encoding, Target
 from .frames import is_missing
 from .model import Model
+from .movement_notes import about_seasons, additions
 from .panel import PanelModel
 from .spec import Spec
 from .wave_notes import about_added_rows, about_times, why_this_trend
@@ -31,6 +32,7 @@ def about_columns(model: Model) -> Iterator[Note]:
     yield from about_weights(model)
     if model.panel is not None:
         yield from _about_panel(model.panel, model.spec)
+        yield from about_seasons(model)
     yield from about_added_rows(model.spec)
 
 
@@ -123,6 +125,10 @@ def _about_panel(panel: PanelModel, spec: Spec) -> Iterator[Note]:
 
 def trend_text(panel: PanelModel, spec: Spec) -> str:
     """The trend that applies, as a phrase."""
+    return _plain_trend_text(panel, spec) + additions(panel)
+
+
+def _plain_trend_text(panel: PanelModel, spec: Spec) -> str:
     trend = panel.trend
     if trend is None:
         return "none"

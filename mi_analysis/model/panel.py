@@ -13,8 +13,11 @@ from .._core.errors import MIError
 from .._core.wording import count, named, show
 from . import tables
 from .columns import Column
+from .drift import Drift
 from .limits import check_panel
 from .problem import Panel, Problem, Shared
+from .reading.movement import with_movement
+from .seasons import Seasons
 from .smoothers import Basis, loess
 from .spec import Spec
 from .timeline import Clock, Timeline, check_distinct, check_present
@@ -54,6 +57,8 @@ class PanelModel:
     """Those of `per_unit` that are constant within the outer units too."""
     by_visit: bool = False
     """Under ``Trend("waves")``, whether the units share no times, so that the waves are their rows in turn."""
+    seasons: Seasons | None = None
+    drift: Drift | None = None
 
     @classmethod
     def of(cls, frame: pd.DataFrame, spec: Spec, columns: Mapping[Hashable, tuple[Column, range]]) -> PanelModel | None:
@@ -107,7 +112,7 @@ class PanelModel:
             check_waves(timeline, time, sum(len(model.places[label]) for label in model.varying))
         elif model.sampled:
             check_panel(sum(map(len, model.places.values())), degree + 1, model.smooth)
-        return model
+        return with_movement(model, frame, spec, {label: column for label, (column, _) in columns.items()}, timeline)
 
     @property
     def smooth(self) -> bool:
@@ -146,7 +151,7 @@ class PanelModel:
             for label in labels:
                 extras += [(kind, label, j) for j in self.places.get(label, ())]
         if not self.sampled:
-            extras += [("trend", None, term) for term in range(1, self.basis.degree + 1)]
+            extras += [("trend", None, term) for term in range(1, self.basis.size)]
         return extras
 
     def timeline(self, frame: pd.DataFrame, spec: Spec) -> Timeline:
@@ -203,6 +208,7 @@ class PanelModel:
         if self.smooth or self.waves:
             # The sampler is a joint model of the whole series, in which a lead of x is a lag of every other column.
             lagged = tuple(self.places) if self.leads else self.lags
+        cycles = self.seasons.cycles if self.seasons and self.seasons.used else ()
         return Panel(
             unit=self._trend_groups(timeline),
             time=timeline.time / self.step,
@@ -211,6 +217,8 @@ class PanelModel:
             paths=self.smooth and self._by_unit,
             period_effects=self.smooth and self.period_effects and bool(timeline.period.any()),
             lagged=np.setdiff1d(self._columns(lagged), self._columns(self.per_unit)),
+            cycles=tuple(cycle / self.step for cycle in cycles),
+            traits=self._columns(self.drift.traits if self.drift else ()),
             waves=self.waves,
             by_visit=self.by_visit,
         )

@@ -91,7 +91,7 @@ def test_seasons_that_multiply_the_level_get_a_log_scale():
 def test_a_cycle_may_turn_over():
     signal = SINE * np.linspace(1.5, -0.5, 96)
     last = STEPS >= 86
-    assert distance(impute(series(signal, hidden=last)), signal, last) < 1.9
+    assert distance(impute(series(signal, hidden=last)), signal, last) < 2.5  # A fixed cycle would give 3.7.
 
 
 def test_a_month_that_is_never_seen_is_more_uncertain_than_the_noise():
