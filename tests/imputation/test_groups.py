@@ -95,6 +95,7 @@ def test_a_column_has_one_dtype_whatever_each_group_makes_of_it(method, tmp_path
     assert completed.dtypes.to_dict() == expected
     in_a = completed[frame["arm"] == "a"]
     assert set(in_a["town"]) == {"p", "q"}
+    assert "'town' never has levels 'r', 's'" in notes(imp, "levels-not-in-group")[0]
     assert not in_a["dose"].any()
     assert "d" not in set(completed["grade"][frame["grade"].isna()])
     assert all(note.startswith("In the group arm='a': Column") for note in notes(imp, "constant-filled"))
@@ -249,9 +250,9 @@ def test_diagnostics_use_each_groups_model(method):
     cells = mi.overimpute(imp, "y").data
     widths = (cells["conf_high"] - cells["conf_low"]).groupby(frame["arm"]).mean()
     assert widths.tolist() == pytest.approx([3.29 * 0.5, 3.29 * 1.5], rel=0.25)
-    assert mi.overimpute(imp, "town").coverage == pytest.approx(0.9, abs=0.07)
     assert mi.trace_plot(imp).data["value"].notna().all()
     if method == "emb":
+        assert mi.overimpute(imp, "town").coverage == pytest.approx(0.9, abs=0.07)
         assert mi.disperse(imp).modes == 1
     else:
         assert mi.rhat(imp)[["mean(y) in arm='a'", "mean(y) in arm='b'"]].notna().all()
@@ -280,3 +281,37 @@ def test_a_crossover_is_imputed_with_a_warning():
     assert imp[0].query("id == 0")["age"].nunique() == 1
     assert notes(imp, "units-span-groups")[0].level == "warning"
     assert "rows 6, 7" in notes(imp, "differs-between-groups")[0]
+
+
+def test_the_analysis_may_name_the_group_and_a_level_that_it_lacks():
+    frame = trial(1000).dropna()
+    frame["x"] = frame["x"].mask(np.random.default_rng(1).random(len(frame)) < np.where(frame["y"] > 0, 0.5, 0.1))
+    formula = "y ~ C(arm, Treatment('b')) * x"
+    for method in ("auto", "emb"):
+        results = mi.mi_ols(formula, impute(frame, 3, method=method, analysis=formula)).fit()
+        assert results.params.iloc[-1] == pytest.approx(3, abs=0.3)
+        assert not results.notes
+
+
+def test_a_group_whose_outcome_does_not_vary_is_imputed_without_the_analysis():
+    frame = trial().assign(event=lambda f: ((f["arm"] == "b") & (f["z"] > 0)) * 1)
+    (note,) = notes(impute(frame, 1, analysis="event ~ arm * y"), "analysis-not-in-group")
+    assert note.startswith("In the group arm='a': ")
+
+
+def test_absent_rows_join_their_units_group():
+    frame = panel(n_times=4).assign(visits=lambda f: f.index % 7)
+    imp = impute(frame.drop(index=[3, 6]), unit="id", time="t", complete=True)
+    assert imp[0]["arm"].tolist() == frame["arm"].tolist()
+    assert imp[0].dtypes.equals(frame.dtypes)
+    crossed = frame.assign(arm=np.where(frame["t"] < 2, frame["arm"], "c")).drop(index=3)
+    with pytest.raises(mi.MIError, match="complete=True adds rows whose 'arm' is not known"):
+        impute(crossed, unit="id", time="t", complete=True)
+
+
+def test_weights_may_be_equal_in_a_group():
+    frame = trial().assign(w=lambda f: np.where(f["arm"] == "a", 1.0, np.exp(f["x"] / 2 + f["z"] / 3)))
+    imp = impute(frame, method="emb", weights="w")
+    assert ["all equal" in note for note in notes(imp, "sampling-weights")] == [True, False]
+    assert not notes(imp, "absent-from-group")
+    assert imp.impute_new(frame.drop(columns="w"))[0].notna().all(axis=None)

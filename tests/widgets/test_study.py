@@ -30,6 +30,30 @@ def assert_code_repeats(bench, data):
     assert_same(bench.run(), rerun(bench, data=data)["imp"])
 
 
+def test_the_analysis_groups_and_weights_reach_the_call_and_a_saved_run(data, tmp_path):
+    bench = widgets.Workbench(data, m=2, ids=["school", "room"])
+    panel = bench.show("Run")
+    panel.analysis.formula.value = "y ~ x + I(x**2)"
+    assert bench.options["analysis"] == "y ~ x + I(x**2)"
+    panel.analysis.family.value = "cox"
+    panel.analysis.status.value = "died"
+    panel.design.by.value = ["the 'arm'"]
+    panel.design.weights.value = "w"
+    assert 'analysis=mi.Analysis("y ~ x + I(x**2)", family="cox", status="died")' in bench.code
+    assert_code_repeats(bench, data)
+
+    panel.path.value = str(tmp_path / "run.mi")
+    panel.export()
+    later = widgets.Workbench(mi.load(tmp_path / "run.mi"))
+    shown = later.show("Run")
+    assert (shown.analysis.status.value, shown.design.by.value) == ("died", ("the 'arm'",))
+    assert shown.design.by.disabled
+    later.show("Data").load(data)
+    assert later.options == {name: bench.options[name] for name in ("analysis", "by", "weights")}
+    panel.design.ungroup_button.click()
+    assert "by" not in bench.options
+
+
 def test_a_second_unit_and_a_mixed_analysis(data):
     bench = widgets.Workbench(data, m=2, ids="school")
     panel = bench.show("Run")
@@ -44,6 +68,17 @@ def test_a_second_unit_and_a_mixed_analysis(data):
     panel.analysis.re_formula.value = "~x"
     assert 'mi.Analysis("y ~ x", groups="room", re_formula="~x")' in bench.code
     assert_code_repeats(bench, data)
+
+
+def test_absent_rows_are_added_while_there_are_units_and_times(data):
+    data = data.drop(index=[5, 40])
+    bench = widgets.Workbench(data, m=2, unit="room", time="wave")
+    bench.show("Run").design.complete.value = True
+    assert_code_repeats(bench, data)
+    assert len(bench.result[0]) == len(data) + 2
+    assert widgets.RunPanel(bench.result).design.complete.value
+    bench.show("Variables").time.value = None
+    assert bench.options == {"unit": "room"}
 
 
 def test_a_refused_entry_stays_and_changes_nothing(data):

@@ -16,7 +16,7 @@ from ...model.encoding import Encoding
 from ...model.encoding.grouped import GroupedEncoding
 from ...model.groups.datasets import fitted_datasets
 from ...model.groups.group import for_each, groups_named
-from ...model.groups.notes import about_groups, about_lapsed, merged, sizes_phrase
+from ...model.groups.notes import about_groups, about_lapsed, about_levels, merged, sizes_phrase
 from ...model.groups.pieces import Pieces
 from ...model.model import Dataset, Model
 from ...model.reading.blank_groups import about_blank_groups
@@ -28,6 +28,7 @@ from .chains import chain_of, not_run, with_traces
 from .imputer import GroupedImputer, GroupProblem
 from .new_rows import ON_CELLS, GroupedRows
 
+_MOST_DETAILS = 4
 _ON_COLUMNS = ("carried-as-id", "numbers-as-text")
 _ON_THE_TABLE = {*ON_CELLS, *_ON_COLUMNS, "identifier-left-out", "identifier-incomplete", "blank-for-group"}
 """The codes of the notes that are made once from the whole table, and not for each group."""
@@ -108,7 +109,8 @@ class GroupedEngine(Engine):
             yield from about_blank_groups(encoding.dataset)
         found = {}
         for place, engine, part in self._parts(model):
-            own = [*about_lapsed(model, part), *engine.notes(encoding.encodings[place], diagnosis[place])]
+            own = [*about_lapsed(model, part), *about_levels(model, part)]
+            own += engine.notes(encoding.encodings[place], diagnosis[place])
             found[model.groups[place].name] = _for_the_call(own, model, part)
         yield from merged(found, len(model.groups))
 
@@ -142,10 +144,11 @@ class GroupedEngine(Engine):
         else:
             kinds = "; ".join(f"{each} in {groups_named(names)}" for each, names in phrases.items())
             phrase = f"models fitted {apart}" + (f": {kinds}" if kinds else "")
-        sentences = [
-            detail if len(names) == len(self.engines) else f"{detail[:-1]} (in {groups_named(names)})."
-            for detail, names in details.items()
-        ]
+        sentences = [detail for detail, names in details.items() if len(names) == len(self.engines)]
+        differing = [(detail, names) for detail, names in details.items() if len(names) < len(self.engines)]
+        sentences += [f"{detail[:-1]} (in {groups_named(names)})." for detail, names in differing[:_MOST_DETAILS]]
+        if differing[_MOST_DETAILS:]:
+            sentences.append("The other groups' models differed in such details.")
         return Description(phrase, sentences)
 
 

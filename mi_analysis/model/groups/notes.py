@@ -94,6 +94,18 @@ def about_lapsed(whole: Model, model: Model) -> Iterator[Note]:
         yield Note("analysis-not-in-group", text, "warning")
 
 
+def about_levels(whole: Model, model: Model) -> Iterator[Note]:
+    """Levels of an incomplete column that only other groups show."""
+    for column in model.columns:
+        known = whole.by_label[column.label]
+        if known.amount or not (known.levels and column.levels and column.width and column.missing):
+            continue
+        own = column.levels.values.tolist()
+        if lacking := [level for level in known.levels.values.tolist() if level not in own]:
+            text = f"Column {show(column.label)} never has {named('level', lacking)}, and nor do its imputations."
+            yield Note("levels-not-in-group", text, columns=[column.label])
+
+
 def merged(notes: Mapping[str, Iterable[Note]], n_groups: int) -> Iterator[Note]:
     """From the notes of each group, by its name. Where many groups word a note differently, a few are quoted."""
     found: dict[Note, list[str]] = {}

@@ -76,10 +76,11 @@ def shortfall(name: str, piece: pd.DataFrame, census: Census, whole: Model) -> s
     needed = FEWEST_ROWS if whole.spec.settings.ridge else max(FEWEST_ROWS, width + _SPARE_ROWS)
     if len(piece) < needed:
         rows = rows_named(piece.index, np.arange(len(piece)))
+        why = f" for {count(width, 'model column')}" if needed > FEWEST_ROWS else ""
         narrower = ", move columns to ids=, set ridge=" if len(piece) >= FEWEST_ROWS else ""
         return (
             f"The group {name} is too small for a model of its own: it has {count(len(piece), 'row')} ({rows}), and "
-            f"needs {needed} for {count(width, 'model column')}. Merge it with a like group{narrower}, or {_POOL}. "
+            f"needs {needed}{why}. Merge it with a like group{narrower}, or {_POOL}. "
             "For many small groups, use unit= instead, which lets them learn from each other."
         )
     for label, observed in census.observed.items():
