@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._core.arrays import Floats, Ints
+from ..flexible.errors import Errors
 from ..flexible.features import Features
 from ..flexible.plans import Sample
 from ..flexible.scales import Scale
@@ -51,19 +52,26 @@ class Shares:
 
 
 class MixedDensity:
-    """A `Density` under one draw of the parameters and the effects, with normal residuals.
+    """A `Density` under one draw of the parameters and the effects.
 
     The columns of `x` that hold cluster means must be left as they were. A value that is NaN counts as not observed.
     """
 
     def __init__(
-        self, sample: Sample, features: Features, scale: Scale, draw: MixedDraw, rng: np.random.Generator
+        self,
+        sample: Sample,
+        features: Features,
+        scale: Scale,
+        draw: MixedDraw,
+        errors: Errors,
+        rng: np.random.Generator,
     ) -> None:
         assert sample.effects is not None
         self.effects: Effects = sample.effects
         self.features = features
         self.scale = scale
         self.draw = draw
+        self.errors = errors
         by_column = np.bincount(features.left % sample.design.shape[1], draw.slopes, sample.design.shape[1])
         self.shares = [
             Shares.of(level, sample.design, by_column[level.means], values, draw.sd * root, rng)
@@ -72,8 +80,11 @@ class MixedDensity:
         ]
 
     def __call__(self, x: Floats, rows: Ints, values: Floats) -> Floats:
-        residuals = self._residuals(x, values) - self.draw.random.of(self.effects, x, rows)
-        log_density = np.where(np.isnan(values), 0.0, -0.5 * np.square(residuals / self.draw.sd))
+        features = self.features.of(x, np.arange(len(x)))
+        means = self.draw.slopes @ features + self.draw.random.of(self.effects, x, rows)
+        is_seen = ~np.isnan(values)
+        points = np.where(is_seen, self.scale.forward(values), means)
+        log_density = is_seen * self.errors.log_density(features, means, points)
         for shares in self.shares:
             log_density += shares.log_density(x, rows)
         return log_density
@@ -82,6 +93,7 @@ class MixedDensity:
         """One for each group of rows that `owner` numbers. Each is a whole unit or a whole outer unit.
 
         The effects within a group are integrated out. Given them, a column that the group shares could hardly move.
+        That takes the errors to be normal, as their means nearly are.
         """
         n_groups = int(owner.max()) + 1
         x = x.copy()
@@ -100,7 +112,8 @@ class MixedDensity:
         random = self.draw.random
         above = RandomPart(random.values[depth:], random.roots[depth:])
         is_seen = ~np.isnan(values)
-        residuals = self._residuals(x, values) - above.of(self.effects[depth:], x, rows)
+        means = self.draw.slopes @ self.features.of(x, np.arange(len(x))) + above.of(self.effects[depth:], x, rows)
+        residuals = self.scale.forward(values) - means
         residuals = np.where(is_seen, residuals / self.draw.sd, 0.0)
         terms = [level.terms(x).T * is_seen for level in self.effects[:depth]]
         products = Products.of(terms, clusters, [int(cluster.max()) + 1 for cluster in clusters], residuals[None])
@@ -114,7 +127,3 @@ class MixedDensity:
         for shares in self.shares[depth:]:
             log_density += np.bincount(owner, shares.log_density(x, rows), n_groups)
         return log_density
-
-    def _residuals(self, x: Floats, values: Floats) -> Floats:
-        """Of the fixed part."""
-        return self.scale.forward(values) - self.draw.slopes @ self.features.of(x, np.arange(len(x)))

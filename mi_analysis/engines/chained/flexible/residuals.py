@@ -136,12 +136,12 @@ class ResidualPlan:
         return values
 
     def density(self, sample: Sample, memory: Memory, rng: np.random.Generator) -> Density:
-        """With random effects, the errors are taken to be normal."""
+        """With the spread and the shape that the residuals show."""
         fit = self.fit(sample, memory, rng)
-        if sample.effects and fit.mixed:
-            return MixedDensity(sample, self._with_slopes(sample.effects), self.scale, fit.mixed, rng)
-        known = self.selection.features.of(sample.design, sample.rows)
-        errors = Errors.of(known, fit.fitted, fit.residuals, fit.inflation, rng)
+        used = self._with_slopes(sample.effects) if sample.effects else self.selection.features
+        errors = Errors.of(used.of(sample.design, sample.rows), fit.fitted, fit.residuals, fit.inflation, rng)
+        if fit.mixed:
+            return MixedDensity(sample, used, self.scale, fit.mixed, errors, rng)
 
         def log_density(x: Floats, rows: Ints, values: Floats) -> Floats:
             features = self.selection.features.of(x, np.arange(len(x)))
