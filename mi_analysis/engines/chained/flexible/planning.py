@@ -140,14 +140,19 @@ class Planner:
     def _has_terms(self) -> bool:
         return any(column in self.columns for column, _ in self.system.terms)
 
+    @property
+    def _is_strict(self) -> bool:
+        """Needless features would let slopes escape a ridge, and would blur the user's terms."""
+        return bool(self.ridge or self._has_terms)
+
     def _strictness(self, selector: Selector, counts: Ints) -> Strictness:
         """`counts` are those of the distinct values."""
-        if self.ridge or self._has_terms:  # Needless features would let slopes escape the one, and blur the other.
+        if self._is_strict:
             return Strictness(_STRICT, mains=0.0)
         # A column that is mostly one value tells little, however many rows it has.
         information = min(selector.n, 2.5 * (selector.n - counts.max()) + 1)
-        is_factor = self.variable.label in self.system.weighed
-        return Strictness(selector.strictness(information), mains=0.0 if is_factor else _MAIN_STRICTNESS)
+        is_analysed = self._has_terms or self.variable.label in self.system.weighed
+        return Strictness(selector.strictness(information), mains=0.0 if is_analysed else _MAIN_STRICTNESS)
 
     def _best_scale(self, selector: Selector, observed: Floats) -> Scale:
         """A transform, unless the values are lumpy or the main columns explain their ranks clearly better."""

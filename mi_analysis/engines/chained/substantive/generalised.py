@@ -88,7 +88,8 @@ class GeneralisedPlan:
     ) -> GeneralisedPlan:
         """Further features are selected by the scores that the main columns leave."""
         sample = replace(sample, rows=selector.rows, observed=sample.observed[sample.spaced])
-        mains = Selection(selector.mains, selector.penalties, selector.mains.size, selector.df, 1.0, selector.penalties)
+        no_strength = np.zeros(selector.mains.size)
+        mains = Selection(selector.mains, selector.penalties, selector.mains.size, selector.df, 1.0, no_strength)
         empty = np.empty(0)
         links = {"probit": [PROBIT], "ordinal": [PROBIT, LOGIT]}.get(substantive.family, [LOGIT])
         plans = [cls(substantive, statuses, mains, empty, empty, empty, link) for link in links]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ..flexible.plans import Plan, Sample
 from ..flexible.scales import Ranked, Smooth
 from .generalised import GeneralisedPlan
 
-_STRICT = 4.0
+_CLEAR_MISFIT = 12.0  # A Wald statistic.
 _SAME_SCALE = 1 - 1e-9  # A correlation.
 
 
@@ -30,6 +31,7 @@ class OutcomePlanner(Planner):
     """`weighs` asks for a plan whose density will be used, and not its draws."""
 
     weighs: bool = False
+    is_misfit: bool = False
 
     @property
     def substantive(self) -> Substantive:
@@ -39,6 +41,10 @@ class OutcomePlanner(Planner):
     @property
     def _has_terms(self) -> bool:
         return True
+
+    @property
+    def _is_strict(self) -> bool:
+        return bool(self.ridge) or not self.is_misfit
 
     def _with_mains(self, candidates: Candidates) -> Candidates:
         """A covariate's own coding is left to the evidence, unless the user's `terms` need it."""
@@ -51,12 +57,24 @@ class OutcomePlanner(Planner):
         mains = np.setdiff1d(candidates.mains, optional)
         return replace(candidates, mains=mains, bends=candidates.bends + Features.plain(optional))
 
+    def refined(self, plan: Plan, sample: Sample) -> Plan:
+        """Made anew, since the first plan saw only some of the rows."""
+        return self._plan(sample, self._selector(sample)[0])
+
     def _plan(self, sample: Sample, selector: Selector) -> Plan:
+        """A formula that misses something clear will miss weak things too, which are then let in as usual."""
+        plan = self._plan_of_family(sample, selector)
+        if plan.selection.strength.max() < _CLEAR_MISFIT:
+            return plan
+        return replace(self, is_misfit=True)._plan_of_family(sample, selector)
+
+    def _plan_of_family(self, sample: Sample, selector: Selector) -> Plan:
         substantive = self.substantive
-        is_generalised = substantive.family != "ols" and substantive.response is not None
-        if self.weighs and is_generalised and np.ptp(sample.observed) > 0:
-            return GeneralisedPlan.of(substantive, self._statuses, sample, selector, _STRICT)  # type: ignore[return-value]
-        return super()._plan(sample, selector)
+        counts = np.unique(sample.observed, return_counts=True)[1]
+        if not self.weighs or substantive.family == "ols" or substantive.response is None or counts.size == 1:
+            return super()._plan(sample, selector)
+        strictness = self._strictness(selector, counts).features
+        return cast(Plan, GeneralisedPlan.of(substantive, self._statuses, sample, selector, strictness))
 
     def _statuses(self, x: Floats) -> Floats:
         """Read from the design, where a draw of a missing status stands."""
