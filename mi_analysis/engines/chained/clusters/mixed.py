@@ -131,8 +131,9 @@ def draw_mixed(
         residuals = products.combined(weights)
         squares = float(weights @ product @ weights)
         uniforms = rng.random((_PASSES * point.size, kernels.TRIALS + 1))
+        all_df = float(df + penalties.size)  # Given the fixed slopes, the residuals have lost none to them.
         kernels.slice_covariances(
-            point, residuals.crosses, residuals.outer, squares, df + penalties.size, uniforms, roots, residuals.space()
+            point, residuals.crosses, residuals.outer, squares, all_df, uniforms, roots, residuals.space()
         )
         kernels.fill_roots(point, roots)
     estimate, slopes, sd = _draw_fixed(product, products.absorbed(roots), df, rng)
