@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ..._core.notes import Note, Remedy
@@ -16,6 +17,8 @@ from ..trend import Trend
 from ..waves import MOST_GROUPS, Verdict, shares_times, weigh_waves, with_windows
 
 _FEWEST_UNITS_TO_WARN = 20
+_ROWS_OF_A_PERIOD = 20  # Times are periods if a typical row shares its own with this many...
+_SHARE_OF_A_PERIOD = 0.15  # ...and with this share of the units.
 
 
 def with_trend(frame: pd.DataFrame, model: Model, choices: Choices) -> tuple[Model, Choices]:
@@ -49,9 +52,7 @@ def _verdict(frame: pd.DataFrame, model: Model) -> Verdict:
     if not model.spec.settings.calibrated:
         return Verdict(False, "that does not take discrete='amelia'")
     timeline = _timeline(frame, model)
-    # Without groups to tell apart, the smooth trend makes more of uneven gaps, and of what happened in a period.
-    is_about_groups = _groups(frame, model) and not (model.panel.per_period or model.spec.lags or model.spec.leads)
-    if not (shares_times(timeline) or is_about_groups):
+    if not (shares_times(timeline) or _suits_visits(frame, model, timeline)):
         return Verdict(False, "the units were not seen at the same times")
     columns = [model.by_label[label] for label in model.panel.varying]
     widths = {column.label: column.width for column in columns}
@@ -61,6 +62,14 @@ def _verdict(frame: pd.DataFrame, model: Model) -> Verdict:
         if column.missing and column.amount and column.amount.transform != "log"
     }
     return weigh_waves(timeline, widths, amounts)
+
+
+def _suits_visits(frame: pd.DataFrame, model: Model, timeline: Timeline) -> bool:
+    """Visits in turn keep groups apart, but the smooth trend makes more of uneven gaps, and of a period's events."""
+    assert model.panel is not None
+    company = np.median(np.bincount(timeline.period)[timeline.period])
+    has_periods = model.panel.per_period or company >= max(_ROWS_OF_A_PERIOD, _SHARE_OF_A_PERIOD * timeline.n_units)
+    return bool(_groups(frame, model)) and not (has_periods or model.spec.lags or model.spec.leads)
 
 
 def about_blurred_waves(dataset: Dataset) -> Iterator[Note]:
