@@ -14,6 +14,7 @@ from .._core.notes import Note
 from .._core.wording import listing, named, show
 from ..data.midata import MIData
 from ..model.dtypes import family
+from ..model.formulas.columns import as_plain
 from ..model.formulas.names import read_names
 from ..model.frames import as_frame, find_column, is_missing, per_row
 from .notes import about_dropped_rows, about_unused_levels
@@ -162,7 +163,7 @@ def column_or_values(frame: pd.DataFrame, value: Any, what: str) -> pd.Series:
 def _columns(frame: pd.DataFrame, labels: Sequence[Hashable], i: int) -> dict[Hashable, pd.Series]:
     if absent := [label for label in labels if label not in frame.columns]:
         raise MIError(f"Imputation {i} lacks {named('column', absent)}. Give every frame the same columns.")
-    return {label: _plain(frame[label]) for label in labels}
+    return {label: as_plain(frame[label]) for label in labels}
 
 
 def _callers_arrays(
@@ -173,26 +174,8 @@ def _callers_arrays(
     for name in names:
         value = namespace.get(str(name))
         if isinstance(value, pd.Series | np.ndarray) and value.shape == (len(frame),):
-            arrays[name] = _plain(column_or_values(frame, value, f"The variable {show(name)}"))
+            arrays[name] = as_plain(column_or_values(frame, value, f"The variable {show(name)}"))
     return arrays
-
-
-def _plain(series: pd.Series) -> pd.Series:
-    """A NumPy-backed column on a positional index. Numbers held as objects would otherwise be dummy-coded."""
-    if not series.index.equals(pd.RangeIndex(len(series))):
-        series = series.reset_index(drop=True)
-    dtype = series.dtype
-    if isinstance(dtype, pd.CategoricalDtype) or (isinstance(dtype, np.dtype) and dtype.kind != "O"):
-        return series
-    kind = family(series)
-    complete = not series.isna().any()
-    if kind == "number":
-        if complete and pd.api.types.infer_dtype(series) == "integer":
-            return pd.Series(series.to_numpy(dtype=np.int64))
-        return pd.Series(series.to_numpy(dtype=float, na_value=np.nan))
-    if complete and pd.api.types.infer_dtype(series) == "boolean":
-        return series.astype(bool)
-    return series.astype(object) if kind == "nominal" else series
 
 
 def _in_subset(frame: pd.DataFrame, subset: Any) -> Bools:

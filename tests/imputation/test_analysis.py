@@ -82,6 +82,15 @@ def test_other_formulas_fill_every_cell(table, formula):
     assert quick(table[["y", "x", "z", "pay"]], formula)[0].notna().all(axis=None)
 
 
+@pytest.mark.parametrize("dtype", ["boolean", "Int64", "string", pd.CategoricalDtype([False, "unused", True])])
+def test_nullable_and_categorical_columns_serve_on_either_side(table, dtype):
+    flags = pd.DataFrame({"high": table["y"] > 0, "low": table["z"] < 0}).astype(dtype)
+    frame = flags.mask(np.random.default_rng(0).random(flags.shape) < 0.1).assign(x=table["x"])
+    completed = quick(frame, "high ~ x * low")[0]
+    assert completed.notna().all(axis=None)
+    assert completed.dtypes.equals(frame.dtypes)
+
+
 def test_formulaic_reads_the_formula_if_statsmodels_is_set_to_it(table, monkeypatch):
     monkeypatch.setattr(statsmodels.formula.options, "formula_engine", "formulaic")
     imp = quick(table[["y", "x", "z"]], "y ~ poly(x, 2) + z:x")

@@ -76,6 +76,8 @@ def _left(analysis: Analysis) -> str:
 
 def _one_column(analysis: Analysis, model: Model, outcome: Variable, matrix: Floats) -> Floats:
     """Categories are numbered in their order."""
+    if matrix.shape[1] > 2:
+        matrix = matrix[:, matrix.any(axis=0)]  # Categories that no row has.
     width = matrix.shape[1]
     if width == 1:
         return matrix[:, 0]

@@ -12,6 +12,7 @@ from ..._core.arrays import Bools, Floats, Ints
 from ..._core.errors import MIError
 from ..._core.wording import count, listing, show
 from ..analysis import Analysis, left_columns, named_columns, scope_of
+from ..formulas.columns import as_plain
 from ..formulas.terms import Formula, Reference, Term, lacks_value
 from ..frames import check_new_rows, is_missing
 from ..model import Dataset
@@ -65,13 +66,13 @@ class AnalysisEncoder:
             variable = self.variables.get(label)
             if variable is not None and variable.coding.columns.size and _may_change(variable):
                 numbers[label] = self._filled(variable)
-        drawn_levels = {label: values for label, values in levels.items() if label in numbers}
+        drawn_levels = {label: as_plain(values) for label, values in levels.items() if label in numbers}
         reference = Reference(frame, self.n_fitted, numbers, drawn_levels, self.parts[0].model.spec.formula_rows)
         for label in labels:
             if label in numbers:
                 frame[label] = reference.series(label, numbers[label])
-            elif is_missing(frame[label]).any():
-                frame[label] = self._constant(frame[label])
+            else:
+                frame[label] = as_plain(self._complete(frame[label]))
         return reference
 
     def _filled(self, variable: Variable) -> Floats:
@@ -82,8 +83,10 @@ class AnalysisEncoder:
         values[is_empty] = np.resize(observed, np.count_nonzero(is_empty))
         return values
 
-    def _constant(self, series: pd.Series) -> pd.Series:
+    def _complete(self, series: pd.Series) -> pd.Series:
         """An incomplete column that is not drawn has one value, or else is outside the model."""
+        if not is_missing(series).any():
+            return series
         column = self.parts[0].model.by_label[series.name]
         column.check_modelled("The analysis")
         return series.ffill().bfill()
