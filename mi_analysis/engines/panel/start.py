@@ -20,10 +20,12 @@ _FIRST_SHAPE = (0, 0, -3, 0.5, 0.5, 0.3)  # See `make_filters`.
 def fresh_state(rows: Rows, rng: np.random.Generator, checkpoint: Checkpoint) -> tuple[State, Floats]:
     """A state in which the columns are independent, and each column's innovation variance."""
     values = _measured(rows)
-    values = values - _steady_terms(rows, values)[1]
+    steady = _steady_terms(rows, values)[1]
+    values = values - steady
     terms = rows.basis.shape[1]
     coefficients = _least_squares(rows, values)
     shapes, variances = _fit_processes(rows, values, coefficients, rng, checkpoint)
+    variances += _overfitted(rows, values) * steady.var(axis=0)
     loadings = np.zeros((2 if rows.lagged.size else 1, rows.p, rows.p))
     loadings[0] = np.diag(variances**-0.5)
     spread = np.square(coefficients).mean(axis=0) + variances / rows.sizes.mean()
@@ -85,6 +87,13 @@ def _measured(rows: Rows) -> Floats:
     """The observed values. In a column that has hardly any, such as an overimputed one, the priors' means stand in."""
     sparse = (~rows.unknown).sum(axis=0) < rows.counts.sum(axis=0) / 2
     return np.where((rows.prior_precision > 0) & sparse, rows.prior_mean, rows.values)
+
+
+def _overfitted(rows: Rows, values: Floats) -> Floats:
+    """For each column, the share of the steady terms' variance that may be noise. It is 0 with four rows to a wave."""
+    fitted = sum(term.steady.size * (rows.sizes.size if term.by_unit else 1) for term in rows.terms)
+    observed = np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    return np.clip(fitted / observed - 0.25, 0, 1) ** 2
 
 
 def _steady_terms(rows: Rows, values: Floats) -> tuple[list[Floats], Floats]:

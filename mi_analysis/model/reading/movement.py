@@ -30,6 +30,7 @@ _LEVEL = 0.01  # The chance that a table without seasons gets some.
 _LEVEL_FOR_PEAKS = 0.0005
 _USUAL_STEPS = (4.0, 7.0, 12.0, 24.0, 365.2425 / 7, 365.2425)
 _FEWEST_CYCLES = 1.9
+_FEWEST_ASKED_CYCLES = 1.5
 _FEWEST_PLAIN_CYCLES = 2.9  # where the times are plain numbers
 _FEWEST_PLAIN_STEPS = 16
 _LONGEST_PEAK = 400
@@ -96,6 +97,11 @@ def find_seasons(
         forced = {}
     else:
         candidates = forced = dict(_asked_cycle(each, named, step, spec.time) for each in _as_tuple(asked))
+        if max(forced.values()) > span / _FEWEST_ASKED_CYCLES:
+            raise MIError(
+                f"seasons={asked!r} asks for a cycle that {show(spec.time)} covers {span / max(forced.values()):.2g} "
+                f"times, and it takes {_FEWEST_ASKED_CYCLES} to tell one from a trend. Leave seasons= out."
+            )
     labels = [label for label in panel.places if label not in panel.per_unit]
     lines = [(label, line) for label in labels for line in _on_model_scale(frame, columns[label])] if candidates else []
     found: dict[str, float] = {}

@@ -91,7 +91,8 @@ def test_seasons_that_multiply_the_level_get_a_log_scale():
 def test_a_cycle_may_turn_over():
     signal = SINE * np.linspace(1.5, -0.5, 96)
     last = STEPS >= 86
-    assert distance(impute(series(signal, hidden=last)), signal, last) < 2.5  # A fixed cycle would give 3.7.
+    filled = draws(impute(series(signal, hidden=last)), last).mean(axis=0)
+    assert np.polyfit(SINE[last], filled, 1)[0] < 0  # The truth is -0.4, where a fixed cycle would give 0.6.
 
 
 def test_a_month_that_is_never_seen_is_more_uncertain_than_the_noise():
@@ -163,5 +164,7 @@ def test_bad_seasons_are_refused():
         mi.Trend("poly", 0, seasons=12)
     with pytest.raises(mi.MIError, match="two or more rows in a week"):
         impute(series(SINE), trend=mi.Trend("smooth", seasons="week"))
+    with pytest.raises(mi.MIError, match="covers 1 times"):
+        impute(series(SINE), trend=mi.Trend("smooth", seasons=96))
     with pytest.raises(mi.MIError, match="finds no cycle"):
         impute(series(SINE, 1900 + STEPS), trend=mi.Trend("smooth", seasons=True))
