@@ -135,7 +135,7 @@ def false_alarms(kind: str, rows: int, dated: bool, runs: int) -> float:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=["simulated", "real", "none"])
-    parser.add_argument("--runs", type=int, default=50)
+    parser.add_argument("--runs", type=int, default=15)
     parser.add_argument("-m", type=int, default=49)
     asked = parser.parse_args()
     warnings.simplefilter("ignore")

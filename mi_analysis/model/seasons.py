@@ -1,15 +1,15 @@
-"""Cycles in time: those that a calendar suggests, their harmonics, and those that a run uses."""
+"""Cycles in time: those that a calendar suggests, and those that a run uses."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Floats, Ints
+from .._core.arrays import Floats
+from .harmonics import FEWEST_STEPS
 from .timeline import Clock
 
 _DAY = 86_400.0
@@ -26,8 +26,6 @@ _PERIODS: dict[str, dict[str, float]] = {
         for code, seconds in {"D": _DAY, "h": 3600, "H": 3600, "min": 60, "T": 60, "s": 1, "S": 1}.items()
     },
 }
-FEWEST_STEPS = 1.95
-"""A cycle must have about two rows in it."""
 
 
 @dataclass(frozen=True)
@@ -69,21 +67,3 @@ def _are_month_codes(time: Floats) -> bool:
         if _YEARS[0] <= year.min() < year.max() <= _YEARS[1] and np.isin(month, range(1, 13)).all():
             return True
     return False
-
-
-def harmonics(cycles: Sequence[float], step: float, most: int) -> list[Ints]:
-    """For each cycle, the orders of the waves that rows a step apart can show, and that no earlier cycle has."""
-    orders = []
-    for place, cycle in enumerate(cycles):
-        mine = np.arange(1, min(math.floor(cycle / step / FEWEST_STEPS), max(round(cycle / step) // 2, 1), most) + 1)
-        for earlier in cycles[:place]:
-            as_earlier = mine * earlier / cycle
-            mine = mine[np.abs(as_earlier - np.round(as_earlier)) > 1e-6]
-        orders.append(mine)
-    return orders
-
-
-def cosines(time: Floats, waves: Sequence[tuple[float, float]]) -> Floats:
-    """rows x waves, each with a mean square of about 1."""
-    frequency, phase = np.reshape(waves, (-1, 2)).T
-    return math.sqrt(2) * np.cos(2 * np.pi * (np.outer(time, frequency) - phase))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.arrays import Floats, Ints
-from .seasons import cosines
+from .harmonics import cosines
 
 _NEIGHBOURS = (2, 3, 4, 6, 9, 14, 21, 32)
 _DAMPING = 0.01  # Damps a slope that would be carried far beyond the neighbours.

@@ -112,7 +112,7 @@ def _steady_terms(rows: Rows, values: Floats) -> tuple[list[Floats], Floats]:
         products = np.array([plain_products(rows, [steady], observed) for observed in seen.T])
         step = np.linalg.solve(products + np.eye(term.steady.size), scores[..., None])[..., 0].transpose(1, 2, 0)
         fitted[:, term.steady] += step
-        total += steady.values(rows, step)
+        total += steady.values(rows, step.astype(float))
     return amplitudes, total
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._core.arrays import Floats, Ints
-from ...model.seasons import harmonics
+from ...model.harmonics import harmonics
 
 if TYPE_CHECKING:
     from .state import Rows
@@ -160,7 +160,7 @@ def _parts_of_cycle(times: Floats, cycle: float, orders: Ints, most_waves: int) 
     pairs = [(random_walk, sharp), (random_walk, order**-2), (line, order**-2), (random_walk, sinusoid)]
     pairs.append((smooth_curve, sinusoid))
     shapes = np.array([np.outer(in_time, by_order[changes]).ravel() for in_time, by_order in pairs])
-    return [steady, _Part(products, shapes, 1.0 + np.arange(slow.shape[1]).repeat(changes.sum()))]
+    return [steady, _Part(products, shapes, np.arange(1, slow.shape[1] + 1, dtype=float).repeat(changes.sum()))]
 
 
 def _side_by_side(blocks: list[Floats]) -> Floats:

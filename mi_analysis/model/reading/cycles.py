@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ..._core.arrays import Bools, Floats, Ints
-from ..seasons import harmonics
+from ..harmonics import harmonics
 from ..timeline import Timeline
 
 _MOST_STEPS = 40_000

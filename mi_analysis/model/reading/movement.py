@@ -15,8 +15,9 @@ from ..._core.errors import MIError
 from ..._core.wording import show
 from ..columns import Column
 from ..drift import Drift
+from ..harmonics import FEWEST_STEPS, cosines, harmonics
 from ..limits import MAX_UNIT_COEFFICIENTS
-from ..seasons import FEWEST_STEPS, Seasons, calendar, cosines, harmonics
+from ..seasons import Seasons, calendar
 from ..smoothers import Basis
 from ..spec import Spec
 from ..timeline import Timeline
@@ -96,7 +97,8 @@ def find_seasons(
         candidates = _candidates(named, step, span)
         forced = {}
     else:
-        candidates = forced = dict(_asked_cycle(each, named, step, spec.time) for each in _as_tuple(asked))
+        listed = asked if isinstance(asked, tuple) else (asked,)
+        candidates = forced = dict(_asked_cycle(each, named, step, spec.time) for each in listed)
         if max(forced.values()) > span / _FEWEST_ASKED_CYCLES:
             raise MIError(
                 f"seasons={asked!r} asks for a cycle that {show(spec.time)} covers {span / max(forced.values()):.2g} "
@@ -140,10 +142,6 @@ def _step(timeline: Timeline, typical: float) -> float:
     gaps = timeline.steps[2]
     usual = gaps[np.abs(gaps - typical) < typical / 4]
     return float(usual.mean()) if usual.size else typical
-
-
-def _as_tuple(asked: object) -> tuple[float | str, ...]:
-    return asked if isinstance(asked, tuple) else (asked,)  # type: ignore[return-value]
 
 
 def _asked_cycle(asked: float | str, named: dict[str, float] | None, step: float, time: Hashable) -> tuple[str, float]:
