@@ -264,7 +264,8 @@ class System:
         """
         if self.substantive is not None or not self.sloped:
             return self.named.union(*self.sloped.values())
-        return self.named | set(self.variables) - {list(self.sloped)[-1]}
+        flexible = {label for label, each in self.variables.items() if each.model and each.model.keeps_shape}
+        return (self.named | flexible) - {list(self.sloped)[-1]}
 
     @cached_property
     def drawn_last(self) -> Hashable | None:

@@ -72,7 +72,8 @@ class MixedDensity:
         self.scale = scale
         self.draw = draw
         self.errors = errors
-        by_column = np.bincount(features.left % sample.design.shape[1], draw.slopes, sample.design.shape[1])
+        by_column = np.zeros(sample.design.shape[1])  # A column of means enters only as it is.
+        by_column[features.left] = draw.slopes
         self.shares = [
             Shares.of(level, sample.design, by_column[level.means], values, draw.sd * root, rng)
             for level, values, root in zip(self.effects, draw.random.values, draw.random.roots, strict=True)
@@ -118,7 +119,7 @@ class MixedDensity:
         terms = [level.terms(x).T * is_seen for level in self.effects[:depth]]
         products = Products.of(terms, clusters, [int(cluster.max()) + 1 for cluster in clusters], residuals[None])
         roots = (random.roots[0], random.roots[1] if depth > 1 else np.zeros((0, 0)))
-        log_density = -0.5 * np.bincount(owner, np.square(residuals), n_groups)
+        log_density: Floats = np.bincount(owner, -0.5 * np.square(residuals), n_groups).astype(float)
         for cluster, absorbed in zip(clusters, products.absorbed(roots), strict=False):
             pivots = absorbed.diagonal(axis1=1, axis2=2)
             group = np.empty(len(absorbed), np.intp)
