@@ -14,12 +14,13 @@ from functools import cached_property
 import numpy as np
 
 from ...._core.arrays import Floats, Ints
+from ....model.system import Variable
 from .bins import Bins
 from .evidence import Selection, inverse
 from .loglinear import Likelihood, Prior
 from .plans import Density, Memory, Offer, Sample
 from .setup import Setup, Strictness
-from .strata import Strata
+from .strata import Strata, Tail
 
 _SETTLED = 0.05  # A gain in log-likelihood, for each parameter, that is not worth another Hessian.
 _MOST_STEPS = 12
@@ -119,20 +120,21 @@ class BinnedPlan:
     def offer(self, sample: Sample, current: Floats | None, memory: Memory, rng: np.random.Generator) -> Offer:
         """A value from every bin, since rare values may be the only ones that other knowledge allows."""
         odds, strata = self._odds(sample, memory, rng)
-        variable = sample.variable
-        bins = np.tile(np.flatnonzero(strata.counts), _SETS if current is None else 1)
+        log_odds = np.log(odds + 1e-300)
+        sets = _SETS if current is None else 1
+        tails = strata.tails(sample.variable)
+        codes = None if current is None else self.bins.codes(current)
+        has_donors = strata.counts > 0
+        has_donors[[tail.code for tail in tails]] = False
+        bins = np.tile(np.flatnonzero(has_donors), sets)
         candidates = strata.offer(bins, sample.wanted.size, rng)
-        tails = [(line, tail) for tail in strata.tails(variable) for line in np.flatnonzero(bins == tail.code)]
-        for line, tail in tails:
-            values = variable.shape.snap(tail.offer(sample.wanted.size, rng))
-            is_possible = variable.could_hold(values) & variable.within_bounds(values)
-            candidates[line] = np.where(is_possible, values, candidates[line])
         if current is not None:
-            candidates = np.where(bins[:, None] == self.bins.codes(current), current, candidates)
-        log_weights = np.log(odds[bins] + 1e-300)
-        for line, tail in tails:
-            log_weights[line] += tail.log_weights(candidates[line])
-        return Offer(candidates, log_weights)
+            candidates = np.where(bins[:, None] == codes, current, candidates)
+        offers = [Offer(candidates, log_odds[bins])]
+        for tail in tails * sets:
+            kept = None if current is None else np.where(codes == tail.code, current, np.nan)
+            offers.append(_from_tail(tail, sample.variable, kept, log_odds[tail.code], rng))
+        return Offer(*map(np.vstack, zip(*offers, strict=True)))
 
     def density(self, sample: Sample, memory: Memory, rng: np.random.Generator) -> Density:
         """Under the chain's own fit."""
@@ -145,3 +147,19 @@ class BinnedPlan:
             return prediction.log_chances(codes, structure.single.take(codes, axis=1))
 
         return log_density
+
+
+def _from_tail(
+    tail: Tail, variable: Variable, kept: Floats | None, log_odds: Floats, rng: np.random.Generator
+) -> Offer:
+    """`kept` has the current values that lie in the tail, and NaN for the other cells."""
+    values = tail.offer(log_odds.size, rng)
+    if kept is not None:
+        values = np.where(tail.holds(kept) & ~np.isnan(kept), kept, values)
+    log_weights = log_odds + tail.log_weights(values)
+    snapped = variable.shape.snap(values.ravel()).reshape(values.shape)
+    is_possible = variable.could_hold(snapped) & variable.within_bounds(snapped.ravel()).reshape(values.shape)
+    # The edge is a value of the column, so that it can stand in where the weight is 0.
+    return Offer(
+        np.where(is_possible, snapped, tail.direction * tail.edge), np.where(is_possible, log_weights, -np.inf)
+    )

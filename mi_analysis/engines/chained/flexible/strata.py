@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...._core.arrays import Floats, Ints
+from ...._core.arrays import Bools, Floats, Ints
 from ....model.system import Variable
 
-_STRETCH = 2.0  # A tail is offered with this many times its scale, so that its far end gets tried.
+_STRETCHES = np.array([0.0, 0.8, 2.0, 3.8])  # Where each stretch of a tail starts, in units of its scale.
+_LAST_SCALE = 2.5  # The last one is offered with this many times that scale, so that its far end gets tried.
 _ROOM = 6.0  # A tail needs this many times its scale before any limit.
 
 
@@ -58,7 +59,7 @@ class Strata:
             members = direction * self.values[is_member]
             if self.counts[code] > 0 and members.min() < members.max():
                 edge = float((direction * self.values[~is_member]).max())
-                scale = float(members.mean()) - edge
+                scale = float(members @ self.weights[is_member] / self.counts[code]) - edge
                 if direction * limit - edge > _ROOM * scale and variable.coding.amount.transform != "logit":
                     tails.append(Tail(code, direction, edge, scale))
         return tails
@@ -74,10 +75,21 @@ class Tail:
     scale: float
 
     def offer(self, size: int, rng: np.random.Generator) -> Floats:
-        """Values from a longer tail."""
-        return self.direction * (self.edge + rng.exponential(_STRETCH * self.scale, size))
+        """stretches x size values. An outlying outcome may fit only a value far out, and must be offered one."""
+        inner = _STRETCHES[:-1, None] + np.diff(_STRETCHES)[:, None] * rng.random((_STRETCHES.size - 1, size))
+        last = _STRETCHES[-1] + rng.exponential(_LAST_SCALE, size)
+        return self.direction * (self.edge + self.scale * np.vstack([inner, last]))
+
+    def _excess(self, values: Floats) -> Floats:
+        return (self.direction * values - self.edge) / self.scale
+
+    def holds(self, values: Floats) -> Bools:
+        """stretches x values: whether each lies there, if it is in the tail at all."""
+        return _STRETCHES[1:].searchsorted(self._excess(values)) == np.arange(_STRETCHES.size)[:, None]
 
     def log_weights(self, values: Floats) -> Floats:
-        """What makes those draws from this one."""
-        excess = (self.direction * values - self.edge) / self.scale
-        return math.log(_STRETCH) - excess * (1 - 1 / _STRETCH)
+        """The density of stretches x size values, over that with which they were offered."""
+        excess = self._excess(values)
+        log_weights = np.log(np.diff(_STRETCHES, append=_STRETCHES[-1] + _LAST_SCALE))[:, None] - excess
+        log_weights[-1] += (excess[-1] - _STRETCHES[-1]) / _LAST_SCALE
+        return log_weights
