@@ -63,8 +63,14 @@ def _analysed(model: Model, formula: str) -> list[Term]:
 
 
 def _within_groups(model: Model, term: Term) -> Term:
-    """Under ``by=``, a factor that is fixed in each group multiplies every term of that group's model."""
-    return tuple(label for label in term if label not in model.fixed_by_groups)
+    """Under ``by=``, a factor that is fixed in each group multiplies every term of that group's model.
+
+    Where each wave has a model of its own, so do the time and the columns that have one value at each wave.
+    """
+    fixed = set(model.fixed_by_groups)
+    if model.panel is not None and model.panel.waves:
+        fixed |= {model.spec.time, *model.panel.per_period}
+    return tuple(label for label in term if label not in fixed)
 
 
 def derived_products(model: Model, frame: pd.DataFrame, variables: Iterable[Hashable]) -> list[list[str]]:

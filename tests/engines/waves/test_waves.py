@@ -177,6 +177,13 @@ def test_the_note_says_which_trend_was_chosen_and_why(make, reason):
     assert pd.Series([str(text)]).str.contains(reason).item()
 
 
+def test_an_effect_by_wave_is_in_the_model_and_a_product_of_traits_is_not(trial):
+    imp = mi.impute(trial, 2, **KEYS)
+    mi.mi_ols("y ~ (arm + x1) * C(week)", imp).fit()
+    with pytest.warns(mi.MIWarning, match="The formula has 'arm:age', which"):
+        mi.mi_ols("y ~ arm * age * C(week)", imp).fit()
+
+
 def test_emb_keeps_the_smooth_trend_and_offers_the_waves(trial):
     with mi.collect_warnings() as notes:
         imp = mi.impute(trial, 1, method="emb", **KEYS)
