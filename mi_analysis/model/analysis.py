@@ -32,7 +32,7 @@ class Analysis:
     """The model that you will fit, for ``impute(analysis=...)``.
 
     Each missing covariate is then drawn in agreement with it, so that its squares, interactions, splines and hazards
-    keep their size. The other columns still inform the draws. What the data clearly show, and the formula lacks, is
+    keep their size. The other columns still inform the draws. What the data support, and the formula lacks, is
     added to the imputation's own version of the model, so other analyses of the same imputations stay valid.
 
     Parameters

@@ -87,16 +87,16 @@ class BinnedPlan:
         """One step further towards the chain's own fit."""
         if sample.is_burn_in:
             return self._likelihood(sample, sample.all_rows, np.ones(sample.n), self.point)
-        is_new = not memory
-        if is_new:
+        is_first = not memory
+        if "weights" not in memory:
             precision, centre, _ = self._loosened
             noise = rng.standard_normal(centre.size) / np.sqrt(precision)
             noise[: self.bins.size] = 0.0
             memory["prior"] = Prior(precision, centre + noise)
             memory["weights"] = rng.standard_exponential(len(sample.design))
-            memory["point"] = self.point
-        likelihood = self._likelihood(sample, sample.all_rows, memory["weights"][sample.rows], memory["point"])
-        for _ in range(_FIRST_STEPS if is_new else 1):
+        start = memory.get("point", self.point)
+        likelihood = self._likelihood(sample, sample.all_rows, memory["weights"][sample.rows], start)
+        for _ in range(_FIRST_STEPS if is_first else 1):
             likelihood.climb(self._loosened[2], memory["prior"])
         memory["point"] = likelihood.point
         return likelihood
@@ -118,7 +118,12 @@ class BinnedPlan:
         return strata.donate(np.array([(totals[:-1] <= line).sum(axis=0) for line in points]), rng)
 
     def offer(self, sample: Sample, current: Floats | None, memory: Memory, rng: np.random.Generator) -> Offer:
-        """A value from every bin, since rare values may be the only ones that other knowledge allows."""
+        """A value from every bin, since rare values may be the only ones that other knowledge allows.
+
+        The rows to learn from include imputed ones. A fit to one bootstrap would approach its goal only as fast as EM
+        does, so each offer has a new one, as in data augmentation, which reaches its full spread in half the sweeps.
+        """
+        memory.pop("weights", None)
         odds, strata = self._odds(sample, memory, rng)
         log_odds = np.log(odds + 1e-300)
         sets = _SETS if current is None else 1

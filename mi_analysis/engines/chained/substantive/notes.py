@@ -43,7 +43,7 @@ def about_analysis(model: Model, system: System) -> Iterator[Note]:
     else:
         text = (
             f"The draws of {named('column', labels)} agree with {subject}. The other columns enter that model too, as "
-            "does any bend or interaction that the data clearly show."
+            "does any bend or interaction that the data support."
         )
         if substantive.response is None:
             text += (

@@ -1,6 +1,6 @@
 """Plans the regression of the analysis's outcome: its terms always enter, and the covariates only through them.
 
-Whatever else the data clearly show is added, as in any flexible regression. So the model contains the analysis's own,
+Whatever else the data support is added, as in any flexible regression. So the model contains the analysis's own,
 and does not rest on that being right.
 """
 
@@ -22,7 +22,6 @@ from ..flexible.plans import Plan, Sample
 from ..flexible.scales import Ranked, Smooth
 from .generalised import GeneralisedPlan
 
-_CLEAR_MISFIT = 12.0  # A Wald statistic.
 _SAME_SCALE = 1 - 1e-9  # A correlation.
 
 
@@ -31,7 +30,6 @@ class OutcomePlanner(Planner):
     """`weighs` asks for a plan whose density will be used, and not its draws."""
 
     weighs: bool = False
-    is_misfit: bool = False
 
     @property
     def substantive(self) -> Substantive:
@@ -44,7 +42,8 @@ class OutcomePlanner(Planner):
 
     @property
     def _is_strict(self) -> bool:
-        return bool(self.ridge) or not self.is_misfit
+        """On real tables, the weak features that a formula lacks add up to a bias in its own terms."""
+        return bool(self.ridge)
 
     def _with_mains(self, candidates: Candidates) -> Candidates:
         """A covariate's own coding is left to the evidence, unless the user's `terms` need it."""
@@ -62,13 +61,6 @@ class OutcomePlanner(Planner):
         return self._plan(sample, self._selector(sample)[0])
 
     def _plan(self, sample: Sample, selector: Selector) -> Plan:
-        """A formula that misses something clear will miss weak things too, which are then let in as usual."""
-        plan = self._plan_of_family(sample, selector)
-        if plan.selection.strength.max() < _CLEAR_MISFIT:
-            return plan
-        return replace(self, is_misfit=True)._plan_of_family(sample, selector)
-
-    def _plan_of_family(self, sample: Sample, selector: Selector) -> Plan:
         substantive = self.substantive
         counts = np.unique(sample.observed, return_counts=True)[1]
         if not self.weighs or substantive.family == "ols" or substantive.response is None or counts.size == 1:
