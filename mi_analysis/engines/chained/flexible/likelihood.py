@@ -12,6 +12,7 @@ from ....model.system import Variable
 from ..clusters.density import MixedDensity
 from ..designs import by_row
 from ..step import Step
+from ..substantive.density import ClusteredDensity
 from ..table import Table
 from .fitting import Fitting
 from .outcome_search import observed_rows
@@ -34,7 +35,7 @@ class _Weight:
 
     def of(self, x: Floats, rows: Ints, owner: Ints | None) -> Floats:
         """If those rows of the design were `x`: a log-weight for each, or for each group that `owner` numbers."""
-        if isinstance(self.density, MixedDensity):
+        if isinstance(self.density, MixedDensity | ClusteredDensity):
             values = np.where(self.counts, self.values, np.nan)[rows]
             return self.density(x, rows, values) if owner is None else self.density.of_groups(x, rows, values, owner)
         return _summed(np.where(self.counts[rows], self.density(x, rows, self.values[rows]), 0.0), owner)

@@ -29,7 +29,9 @@ class Slope(NamedTuple):
     scores: Floats
     """Each row's derivative by its linear predictor,"""
     weights: Floats
-    """and minus its second derivative."""
+    """minus its second derivative,"""
+    crossed: Floats
+    """and minus its derivative by each parameter, as parameters x rows."""
 
 
 class Family(Protocol):
@@ -98,14 +100,15 @@ class Cumulative:
         places = np.arange(own.size)[:, None]
         uppers = np.vstack([codes == places, -features])
         lowers = np.vstack([codes == places + 1, -features])
-        information = uppers @ (uppers * of_upper + lowers * of_both).T
-        information += lowers @ (uppers * of_both + lowers * of_lower).T
+        with_upper = uppers * of_upper + lowers * of_both
+        with_lower = uppers * of_both + lowers * of_lower
         return Slope(
             float(np.log(chances).sum()),
             uppers @ by_upper + lowers @ by_lower,
-            information,
+            uppers @ with_upper.T + lowers @ with_lower.T,
             -(by_upper + by_lower),
             of_upper + of_lower + 2 * of_both,
+            -(with_upper + with_lower),
         )
 
     def density(self, own: Floats, predictors: Floats, rng: np.random.Generator) -> LogDensity:
@@ -141,7 +144,8 @@ class Count:
         weights = means / spread
         lines = np.vstack([np.ones(means.size), features])
         value = float(self._log_density(log_means, self.responses).sum())
-        return Slope(value, lines @ scores, (lines * weights) @ lines.T, scores, weights)
+        crossed = lines * weights
+        return Slope(value, lines @ scores, crossed @ lines.T, scores, weights, crossed)
 
     def excess(self, own: Floats, predictors: Floats) -> float:
         """The dispersion that gives Pearson's residuals a variance of 1, or 0 if they have no more than that."""
@@ -190,7 +194,8 @@ class Cox:
         information = (features * expected) @ features.T - (means * deaths) @ means.T
         scores = self.events - expected
         value = float(self.events @ predictors - deaths @ np.log(totals))
-        return Slope(value, features @ scores, information, scores, expected)
+        expected_means = (means * (deaths / totals)).cumsum(axis=1)[:, places] * risks
+        return Slope(value, features @ scores, information, scores, expected, features * expected - expected_means)
 
     def density(self, own: Floats, predictors: Floats, rng: np.random.Generator) -> LogDensity:
         """With the baseline hazard's steps drawn from their gamma posteriors."""

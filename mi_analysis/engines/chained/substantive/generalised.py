@@ -1,72 +1,21 @@
-"""The density of a binary, ordinal, count or survival outcome, under a draw from its regression's posterior."""
+"""Plans the regression of a binary, ordinal, count or survival outcome, and draws from its posterior."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...._core.arrays import Floats, Ints
+from ...._core.arrays import Floats
 from ....model.substantive import Substantive
-from ..flexible.evidence import Selection, Selector, inverse
+from ..flexible.evidence import Selection, Selector
 from ..flexible.plans import Density, Memory, Sample
+from .density import ClusteredDensity, GeneralisedDensity, Statuses
 from .families import LOGIT, PROBIT, Count, Cox, Cumulative, Family, Link, Slope
+from .mode import Curvature, Mode, Point
 
 _WEAK = 0.1  # The prior precision of a standardised column's slope, against separation.
-_FLAT = 1e-6
-_MOST_STEPS = 25
-_SETTLED = 0.05  # A gain in log-likelihood that needs no further step.
-_HALVINGS = 12
-
-Statuses = Callable[[Floats], Floats]
-"""From rows of the design, to 1 where the time ended in the event."""
-
-
-@dataclass
-class Mode:
-    """Newton's method on one regression's posterior. `features` are centred, and features x rows."""
-
-    family: Family
-    features: Floats
-    precision: Floats
-    """Of the slopes' prior."""
-    point: Floats
-    offset: Floats | float = 0.0
-
-    @property
-    def n_own(self) -> int:
-        return self.point.size - len(self.features)
-
-    def predictors(self, point: Floats) -> Floats:
-        """Of the rows to learn from."""
-        return point[self.n_own :] @ self.features + self.offset
-
-    def _slope(self, point: Floats) -> tuple[Slope, float]:
-        """With the log-posterior."""
-        slope = self.family.slope(point[: self.n_own], self.predictors(point), self.features)
-        return slope, slope.value - 0.5 * float(self.precision @ np.square(point[self.n_own :]))
-
-    def climb(self) -> tuple[Slope, Floats]:
-        """Move `point` to the mode. Returns the likelihood near it, and the posterior's covariance."""
-        precision = np.append(np.full(self.n_own, _FLAT), self.precision)
-        slope, value = self._slope(self.point)
-        for _ in range(_MOST_STEPS):
-            covariance = inverse(slope.information + np.diag(precision))
-            gradient = slope.gradient - precision * self.point
-            step = covariance @ gradient
-            if step @ gradient < 2 * _SETTLED * max(self.point.size, 10):
-                self.point = self.point + step
-                break
-            for halving in range(_HALVINGS):
-                trial, trial_value = self._slope(self.point + step / 2**halving)
-                if trial_value > value:
-                    self.point = self.point + step / 2**halving
-                    slope, value = trial, trial_value
-                    break
-            else:
-                break
-        return slope, covariance
+_FIRST_TUNINGS = 4  # Of the intercepts' variance, at a chain's first visit. Later ones take one.
 
 
 @dataclass(frozen=True)
@@ -107,16 +56,16 @@ class GeneralisedPlan:
         centre = features.mean(axis=1)
         precision = _WEAK + self.selection.penalties[1:] * information
         family = self._family(sample)
-        start = self.point if self.point.size else np.append(family.start(), np.zeros(centre.size))
-        start = np.append(start, np.zeros(family.start().size + centre.size - start.size))
-        mode = Mode(family, features - centre[:, None], precision, start)
-        slope = mode.climb()[0]
+        known = self.point if self.point.size else family.start()
+        start = np.pad(known, (0, family.start().size + centre.size - known.size))
+        mode = Mode(family, features - centre[:, None], precision, Point(start, np.empty(0)))
+        slope = mode.climb()[0] if sample.unit is None else _with_clusters(mode, sample, {})[0]
         dispersion = 0.0
         if isinstance(family, Count):
-            dispersion = family.excess(mode.point[:1], mode.predictors(mode.point))
+            dispersion = family.excess(mode.point.fixed[:1], mode.predictors(mode.point))
             mode.family = replace(family, dispersion=dispersion)
             slope = mode.climb()[0]
-        return replace(self, centre=centre, precision=precision, point=mode.point, dispersion=dispersion), slope
+        return replace(self, centre=centre, precision=precision, point=mode.point.fixed, dispersion=dispersion), slope
 
     def _responses(self, values: Floats) -> Floats:
         assert self.substantive.response is not None
@@ -134,47 +83,28 @@ class GeneralisedPlan:
         """Under a draw from the normal approximation to the posterior."""
         family = self._family(sample)
         features = self.selection.features[np.arange(1, self.selection.features.size)]
-        values = features.of(sample.design, sample.rows, self.centre)
-        own = family.start()
-        fits = self.point.size == own.size + self.centre.size  # Other rows may have other levels.
-        start = self.point if fits else np.append(own, self.point[-self.centre.size :])
-        mode = Mode(family, values, self.precision, start)
-        offsets = np.zeros(len(sample.design))
-        if sample.unit is not None:
-            offsets = _draw_intercepts(mode, sample.unit, sample.rows, memory, rng)[sample.unit]
-            mode.offset = offsets[sample.rows]
-        covariance = mode.climb()[1]
-        point = mode.point + _root(covariance) @ rng.standard_normal(mode.point.size)
-        memory["point"] = point
-        of_predictors = family.density(point[: own.size], mode.predictors(point), rng)
-
-        def log_density(x: Floats, rows: Ints, values: Floats) -> Floats:
-            predictors = point[own.size :] @ features.of(x, np.arange(len(x)), self.centre) + offsets[rows]
-            return of_predictors(predictors, self._responses(values), self.statuses(x))
-
-        return log_density
+        own, slopes = np.split(self.point, [self.point.size - features.size])
+        if own.size != family.start().size:  # The plan's rows had other levels.
+            own = family.start()
+        start = Point(np.append(own, slopes), np.empty(0))
+        mode = Mode(family, features.of(sample.design, sample.rows, self.centre), self.precision, start)
+        curvature = mode.climb()[1] if sample.unit is None else _with_clusters(mode, sample, memory)[1]
+        point = mode.point.moved(curvature.draw(rng))
+        own, slopes = np.split(point.fixed, [own.size])
+        of_predictors = family.density(own, mode.predictors(point), rng)
+        plain = GeneralisedDensity(features, self.centre, slopes, of_predictors, self._responses, self.statuses)
+        return plain if sample.unit is None else ClusteredDensity(plain, sample.unit, point.intercepts, mode.variance)
 
 
-def _root(covariance: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(covariance)
-    return vectors * np.sqrt(values.clip(0))
-
-
-def _draw_intercepts(mode: Mode, unit: Ints, rows: Ints, memory: Memory, rng: np.random.Generator) -> Floats:
-    """Each cluster's, by Laplace's approximation, with their variance at its estimate given the last slopes."""
-    size = int(unit.max()) + 1
-    point = memory.get("point", mode.point)
-    point = point if point.size == mode.point.size else mode.point
-    intercepts = memory.get("intercepts", np.zeros(size))
-    variance = memory.get("variance", 0.25)
-    for _ in range(4):
-        predictors = mode.predictors(point) + intercepts[unit[rows]]
-        slope = mode.family.slope(point[: mode.n_own], predictors, mode.features[:0])
-        weights = np.bincount(unit[rows], slope.weights, size).clip(0)
-        totals = np.bincount(unit[rows], slope.scores, size) + weights * intercepts
-        spreads = 1 / (weights + 1 / variance)
-        intercepts = intercepts + (totals * spreads - intercepts).clip(-1, 1)
-        variance = min(max(intercepts @ intercepts / (weights @ spreads + 1e-300), 1e-3), 25.0)
-    memory["intercepts"] = intercepts
-    memory["variance"] = variance
-    return intercepts + np.sqrt(spreads) * rng.standard_normal(size)
+def _with_clusters(mode: Mode, sample: Sample, memory: Memory) -> tuple[Slope, Curvature]:
+    """Climb with random intercepts, whose variance is kept at its estimate."""
+    assert sample.unit is not None
+    mode.cluster = sample.unit[sample.rows]
+    mode.variance = memory.get("variance", mode.variance)
+    mode.point = Point(mode.point.fixed, memory.get("intercepts", np.zeros(sample.unit.max() + 1)))
+    for _ in range(1 if memory else _FIRST_TUNINGS):
+        slope, curvature = mode.climb()
+        mode.tune(curvature)
+    memory["variance"] = mode.variance
+    memory["intercepts"] = mode.point.intercepts
+    return slope, curvature

@@ -92,3 +92,16 @@ def test_a_logit_under_clusters_keeps_its_interaction():
     imp = mi.impute(whole.assign(x=holed(x, y, rng)), 2, analysis="y ~ x * z", unit="school", seed=1)
     found, expected = (sm.Logit.from_formula("y ~ x * z", frame).fit(disp=False).params for frame in (imp[0], whole))
     np.testing.assert_allclose(found, expected, atol=0.1)
+
+
+def test_a_clusters_own_covariate_moves_freely_under_a_logit():
+    """With large clusters, the log-odds u + w of each is known. Given that, w has half its variance left."""
+    rng = np.random.default_rng(7)
+    school = np.repeat(np.arange(120), 50)
+    w, u = rng.normal(size=(2, 120))
+    y = ((w + u)[school] + rng.logistic(size=6000) > 0).astype(int)
+    frame = pd.DataFrame({"y": y, "w": np.where(school < 40, np.nan, w[school]), "school": school})
+    imp = mi.impute(frame, 4, analysis="y ~ w", unit="school", seed=1)
+    drawn = np.array([completed["w"][:2000:50] for completed in imp])
+    assert drawn.var(axis=0, ddof=1).mean() == pytest.approx(0.53, abs=0.2)
+    assert np.polyfit((w + u)[:40], drawn.mean(axis=0), 1)[0] == pytest.approx(0.47, abs=0.2)

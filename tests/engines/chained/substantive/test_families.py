@@ -7,8 +7,8 @@ from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from mi_analysis.engines.chained.flexible.errors import Errors
-from mi_analysis.engines.chained.substantive import generalised
 from mi_analysis.engines.chained.substantive.families import LOGIT, PROBIT, Count, Cox, Cumulative
+from mi_analysis.engines.chained.substantive.mode import Mode, Point
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(400, 2))
@@ -36,12 +36,28 @@ PAIRS = {
 @pytest.mark.parametrize("name", PAIRS)
 def test_the_mode_and_its_errors_are_those_of_statsmodels(name):
     family, fit = PAIRS[name]
-    mode = generalised.Mode(family, X.T, np.zeros(2), np.append(family.start(), [0.0, 0.0]))
+    mode = Mode(family, X.T, np.zeros(2), Point(np.append(family.start(), [0.0, 0.0]), np.empty(0)))
     for _ in range(4):
-        covariance = mode.climb()[1]
+        covariance = mode.climb()[1].covariance
     expected = fit()
-    np.testing.assert_allclose(mode.point[-2:], expected.params[:2], rtol=1e-4)
+    np.testing.assert_allclose(mode.point.fixed[-2:], expected.params[:2], rtol=1e-4)
     np.testing.assert_allclose(np.sqrt(covariance.diagonal()[-2:]), expected.bse[:2], rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["logit", "ordinal", "poisson", "cox"])
+def test_random_intercepts_are_dummies_under_a_ridge(name):
+    family = PAIRS[name][0]
+    cluster = np.arange(400) % 40
+    start = np.append(family.start(), [0.0, 0.0])
+    sparse = Mode(family, X.T, np.zeros(2), Point(start, np.zeros(40)), cluster, 0.5)
+    dummies = np.vstack([X.T, np.eye(40)[:, cluster]])
+    dense = Mode(family, dummies, np.append([0, 0], np.full(40, 2.0)), Point(np.pad(start, (0, 40)), np.empty(0)))
+    for _ in range(12):
+        found, expected = (mode.climb()[1].covariance.diagonal()[: start.size] for mode in (sparse, dense))
+    # Under Cox's model, the intercepts' common level is lost in the baseline hazard.
+    centred = sparse.point.intercepts - sparse.point.intercepts.mean()
+    np.testing.assert_allclose(np.append(sparse.point.fixed, centred), dense.point.fixed, atol=2e-3)
+    np.testing.assert_allclose(found, expected, rtol=0.01)
 
 
 def test_the_dispersion_is_found_where_there_is_one():
