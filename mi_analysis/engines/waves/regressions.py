@@ -60,7 +60,7 @@ def draw_linear(
     design: Design, predictors: Ints, y: Floats, precisions: Floats, last: Fit | None, rng: np.random.Generator
 ) -> Fit:
     """`precisions` are those of the slopes' priors, 0 for a free one."""
-    n = y.size
+    n = len(y)
     mean = y.mean()
     y = y - mean
     total = max(float(y @ y), 1e-20)
@@ -70,7 +70,7 @@ def draw_linear(
     root = lower_root(design.product[np.ix_(predictors, predictors)] + np.diag(precisions + wide))
     projection = _solve(root, (y @ design.z)[predictors])
     estimate = _solve(root, projection, transposed=True)
-    squares = max(total - projection @ projection - wide @ estimate**2, total * _LEAST_VARIANCE)
+    squares = max(float(total - projection @ projection - wide @ estimate**2), total * _LEAST_VARIANCE)
     df = n - 1 - int(is_free.sum())
     if df < _LEAST_DF:
         squares += (_LEAST_DF - df) * total / n
