@@ -107,8 +107,9 @@ SELECTING = {
     "auto-waves": PANEL | {"trend": "waves"},
     "auto-flexible": PANEL | {"method": mi.Auto(flexible=True), "trend": None},
 }
+BEFORE_THE_ENGINE = {"method", "analysis", "by", "complete"}
 REFUSED = [
-    (name, option) for name in ENGINES for option in DEFAULTS if option not in {"method", *ENGINES[name].honours}
+    (name, option) for name in ENGINES for option in DEFAULTS if option not in BEFORE_THE_ENGINE | ENGINES[name].honours
 ]
 
 

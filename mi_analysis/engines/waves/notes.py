@@ -68,7 +68,9 @@ class _Report:
                 f"Column {show(label)} has {amount} at {self._waves(rows)}. Its imputations there {source}. If it was "
                 "not meant to be measured then, name those cells in skip=."
             )
-            yield Note("wave-unmeasured", text, "warning", [label])
+            # A column that all units share lacks only one number at such a wave, as any column may.
+            is_shared = self.model.panel is not None and label in self.model.panel.per_period
+            yield Note("wave-unmeasured", text, "info" if is_shared else "warning", [label])
 
     def about_lost_groups(self) -> Iterator[Note]:
         table = self.table
