@@ -51,9 +51,7 @@ def clusters_sentence(model: Model) -> str:
     spec = model.spec
     text = "The regressions had random intercepts for " + " and, within it, for ".join(map(str, _units(spec)))
     slopes = [f"{outcome} on {joined(predictors)}" for outcome, predictors in _found_slopes(spec).items()]
-    if spec.analysis is not None and spec.analysis.re_formula:
-        slopes.insert(0, f"the analysis ({spec.analysis.re_formula} by {spec.analysis.groups})")
-    return text + (f", and the random slopes of {' and of '.join(slopes)}." if slopes else ".")
+    return text + (f", and random slopes of {' and of '.join(slopes)}." if slopes else ".")
 
 
 def _units(spec: Spec) -> list[Hashable]:
