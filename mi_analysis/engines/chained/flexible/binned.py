@@ -14,19 +14,18 @@ from functools import cached_property
 import numpy as np
 
 from ...._core.arrays import Floats, Ints
-from ....model.system import Variable
 from .bins import Bins
 from .evidence import Selection, inverse
 from .loglinear import Likelihood, Prior
+from .offers import Offers
 from .plans import Density, Memory, Offer, Sample
 from .setup import Setup, Strictness
-from .strata import Strata, Tail
+from .strata import Strata
 
 _SETTLED = 0.05  # A gain in log-likelihood, for each parameter, that is not worth another Hessian.
 _MOST_STEPS = 12
 _LOOSENING = 50.0  # The variance of a chain's prior, over that of the tuned one.
 _FIRST_STEPS = 3  # At a chain's first visit. Later ones take one.
-_SETS = 3  # Of one candidate from each bin, where several draws are wanted of them.
 
 
 @dataclass(frozen=True)
@@ -125,21 +124,8 @@ class BinnedPlan:
         """
         memory.pop("weights", None)
         odds, strata = self._odds(sample, memory, rng)
-        log_odds = np.log(odds + 1e-300)
-        sets = _SETS if current is None else 1
-        tails = strata.tails(sample.variable)
-        codes = None if current is None else self.bins.codes(current)
-        has_donors = strata.counts > 0
-        has_donors[[tail.code for tail in tails]] = False
-        bins = np.tile(np.flatnonzero(has_donors), sets)
-        candidates = strata.offer(bins, sample.wanted.size, rng)
-        if current is not None:
-            candidates = np.where(bins[:, None] == codes, current, candidates)
-        offers = [Offer(candidates, log_odds[bins])]
-        for tail in tails * sets:
-            kept = None if current is None else np.where(codes == tail.code, current, np.nan)
-            offers.append(_from_tail(tail, sample.variable, kept, log_odds[tail.code], rng))
-        return Offer(*map(np.vstack, zip(*offers, strict=True)))
+        offers = Offers(sample.variable, strata, np.log(odds + 1e-300), rng)
+        return offers.fresh() if current is None else offers.around(current, self.bins.codes(current))
 
     def density(self, sample: Sample, memory: Memory, rng: np.random.Generator) -> Density:
         """Under the chain's own fit."""
@@ -152,19 +138,3 @@ class BinnedPlan:
             return prediction.log_chances(codes, structure.single.take(codes, axis=1))
 
         return log_density
-
-
-def _from_tail(
-    tail: Tail, variable: Variable, kept: Floats | None, log_odds: Floats, rng: np.random.Generator
-) -> Offer:
-    """`kept` has the current values that lie in the tail, and NaN for the other cells."""
-    values = tail.offer(log_odds.size, rng)
-    if kept is not None:
-        values = np.where(tail.holds(kept) & ~np.isnan(kept), kept, values)
-    log_weights = log_odds + tail.log_weights(values)
-    snapped = variable.shape.snap(values.ravel()).reshape(values.shape)
-    is_possible = variable.could_hold(snapped) & variable.within_bounds(snapped.ravel()).reshape(values.shape)
-    # The edge is a value of the column, so that it can stand in where the weight is 0.
-    return Offer(
-        np.where(is_possible, snapped, tail.direction * tail.edge), np.where(is_possible, log_weights, -np.inf)
-    )

@@ -14,7 +14,6 @@ import numpy as np
 
 from ...._core.arrays import Floats, Ints
 from ....model.system import System, Variable
-from .. import mixture
 from ..designs import by_group, by_row
 from ..regression import Regression
 from ..step import Step
@@ -84,9 +83,8 @@ def draw_given(parts: Factorisation, propose: Propose, step: Step, wanted: Ints,
     current = values[wanted] if copies == 1 else None
     is_smooth = step.variable.coding.amount is not None and not step.variable.shape.is_lumpy
     for _ in range(_MOST_ROUNDS):
-        candidates, log_weights = propose(without, current)
-        chosen = mixture.pick(log_weights + likelihood.weigh(candidates), copies, step.rng)
-        drawn = np.take_along_axis(candidates, chosen, axis=0)
+        offer = propose(without, current)
+        drawn = offer.pick(likelihood.weigh(offer.candidates), copies, step.rng)
         # An outcome that leaves little doubt of the value turns most candidates down.
         if current is None or not is_smooth or np.mean(drawn[0] == current) < _STUCK:
             break

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...._core.arrays import Bools, Floats, Ints
 from ....model.system import Variable
+from .. import mixture
 from ..regression import Effects, Regression
 from .evidence import Selection
 
@@ -84,6 +85,16 @@ class Offer(NamedTuple):
 
     candidates: Floats
     log_weights: Floats
+    n_near: int = 0
+    """So many lines, the last, have the current value and others of its stratum. Together they count as one."""
+
+    def pick(self, log_likelihoods: Floats, copies: int, rng: np.random.Generator) -> Floats:
+        """copies x wanted rows. One of the near values is chosen first, and then stands for them all."""
+        log_weights = self.log_weights + log_likelihoods
+        if self.n_near:
+            near = log_weights[-self.n_near :]
+            near[np.arange(self.n_near)[:, None] != mixture.pick(near, 1, rng)] = -np.inf
+        return np.take_along_axis(self.candidates, mixture.pick(log_weights, copies, rng), axis=0)
 
 
 class Plan(Protocol):

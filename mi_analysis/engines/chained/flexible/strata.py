@@ -8,11 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...._core.arrays import Bools, Floats, Ints
+from ...._core.arrays import Floats, Ints
 from ....model.system import Variable
 
-_STRETCHES = np.array([0.0, 0.8, 2.0, 3.8])  # Where each stretch of a tail starts, in units of its scale.
-_LAST_SCALE = 2.5  # The last one is offered with this many times that scale, so that its far end gets tried.
+STRETCHES = np.array([0.0, 0.8, 2.0, 3.8])
+"""Where each starts, in units of a tail's scale. An outlying outcome may fit only a value that is far out."""
+_WIDTHS = np.append(np.diff(STRETCHES), 2.5)  # The last is a scale.
 _ROOM = 6.0  # A tail needs this many times its scale before any limit.
 
 
@@ -37,12 +38,23 @@ class Strata:
         points = self.counts.cumsum()[bins] - self.counts[bins] * rng.uniform(1e-7, 1 - 1e-7, bins.shape)
         return self.values[order[self.weights[order].cumsum()[:-1].searchsorted(points)]]
 
-    def offer(self, bins: Ints, size: int, rng: np.random.Generator) -> Floats:
-        """bins x size donors' values, with equal chances within a bin. That takes no search, and so is quicker."""
+    @cached_property
+    def _sorted(self) -> tuple[Floats, Ints, Ints]:
+        """The donors' values, and for each bin the place of its first and their number."""
         is_donor = self.weights > 0
         sizes = np.bincount(self.codes[is_donor], minlength=self.n_bins)
-        offsets = (rng.random((bins.size, size)) * sizes[bins, None]).astype(np.intp)
-        return np.sort(self.values[is_donor])[(sizes.cumsum() - sizes)[bins, None] + offsets]
+        return np.sort(self.values[is_donor]), sizes.cumsum() - sizes, sizes
+
+    def offer(self, bins: Ints, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
+        """As `donate`, but with equal chances within a bin. That takes no search, and so is quicker."""
+        values, firsts, sizes = self._sorted
+        return values.take(firsts[bins] + (rng.random(shape) * sizes[bins]).astype(np.intp), mode="clip")
+
+    @property
+    def has_choice(self) -> bool:
+        """Whether some bin has several values."""
+        values, firsts, sizes = self._sorted
+        return bool((values.take(firsts, mode="clip") < values[firsts + sizes - 1]).any())
 
     def tails(self, variable: Variable) -> list[Tail]:
         """Of the two end bins, where the column could go on beyond them."""
@@ -74,22 +86,20 @@ class Tail:
     edge: float
     scale: float
 
-    def offer(self, size: int, rng: np.random.Generator) -> Floats:
-        """stretches x size values. An outlying outcome may fit only a value far out, and must be offered one."""
-        inner = _STRETCHES[:-1, None] + np.diff(_STRETCHES)[:, None] * rng.random((_STRETCHES.size - 1, size))
-        last = _STRETCHES[-1] + rng.exponential(_LAST_SCALE, size)
-        return self.direction * (self.edge + self.scale * np.vstack([inner, last]))
+    def stretches(self, values: Floats) -> Ints:
+        """The one in which each value lies."""
+        return STRETCHES[1:].searchsorted(self._excess(values))
 
     def _excess(self, values: Floats) -> Floats:
         return (self.direction * values - self.edge) / self.scale
 
-    def holds(self, values: Floats) -> Bools:
-        """stretches x values: whether each lies there, if it is in the tail at all."""
-        return _STRETCHES[1:].searchsorted(self._excess(values)) == np.arange(_STRETCHES.size)[:, None]
+    def offer(self, stretches: Ints, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
+        """Values from those stretches: evenly, but from an exponential in the last."""
+        shares = rng.random(shape)
+        shares = np.where(stretches == STRETCHES.size - 1, -np.log1p(-shares), shares)
+        return self.direction * (self.edge + self.scale * (STRETCHES[stretches] + _WIDTHS[stretches] * shares))
 
-    def log_weights(self, values: Floats) -> Floats:
-        """The density of stretches x size values, over that with which they were offered."""
+    def log_weights(self, stretches: Ints, values: Floats) -> Floats:
+        """The tail's density at those values, over that with which they were offered."""
         excess = self._excess(values)
-        log_weights = np.log(np.diff(_STRETCHES, append=_STRETCHES[-1] + _LAST_SCALE))[:, None] - excess
-        log_weights[-1] += (excess[-1] - _STRETCHES[-1]) / _LAST_SCALE
-        return log_weights
+        return np.log(_WIDTHS)[stretches] - excess + (excess - STRETCHES[-1]).clip(0) / _WIDTHS[-1]
