@@ -14,6 +14,8 @@ _UNITS_PER_SLOPE = 5  # With this many for each earlier column, all get a free s
 _UNITS_PER_GROUP_SLOPE = 2.5  # The slopes of arms and other groups stay free down to this many.
 _MOST_FREE_SLOPES = 250
 _FEWEST_GROUP_SLOPES = 3
+_FEW_UNKNOWN = 0.05
+_UNITS_PER_REGRESSION = 30  # With more, the noise in the slopes on a trait says little of its unknown levels.
 
 FREE = -1
 """In place of a pool, for a slope that is not shrunk."""
@@ -74,8 +76,8 @@ class Equations:
         self._known = np.full((table.n, table.width), np.nan)
         for node in table.nodes:
             self._known[:, node.columns] = node.cells.values
-        self.outcomes: list[int] = []
-        """For each pool, the place of the variable that its slopes predict."""
+        self.families: list[int] = []
+        """For each pool, a number that it shares with the others of its outcome, or of its often unknown trait."""
         self.stages: list[Stage] = []
         self.by_stage: list[list[Equation]] = []
         for stage, end in enumerate(table.ends):
@@ -121,7 +123,7 @@ class Equations:
         predictors = [j for offer in offers for j in offer.places.tolist()]
         pools = []
         for offer in offers:
-            is_free = any(offer is each for each in free)
+            is_free = any(offer is each for each in free) and not (node.stage and self._is_guessed(offer.node))
             for j in offer.places.tolist():
                 is_detail = free is not plain and j in offer.node.columns[_main_width(offer.node) :]
                 pools.append(FREE if is_free and not is_detail else self._pool(node, offer, is_detail))
@@ -149,6 +151,12 @@ class Equations:
                 free += more
         return free
 
+    def _is_guessed(self, node: Node) -> bool:
+        """Whether it is a discrete trait that many lack. The noise of many free slopes would decide their levels."""
+        if node.stage or node.cells.discrete is None or node.cells.unknown.mean() <= _FEW_UNKNOWN:
+            return False
+        return self._table.n < _UNITS_PER_REGRESSION * len(self._table.drawn)
+
     def _is_essential(self, node: Node, offer: _Offer) -> bool:
         variable = offer.node.variable
         if variable is node.variable:
@@ -162,7 +170,11 @@ class Equations:
         key = node.variable, offer.node.variable, offer.kind, is_detail
         if key not in self._pools:
             self._pools[key] = len(self._pools)
-            self.outcomes.append(self._table.variables.index(node.variable))
+            variables = self._table.variables
+            family = variables.index(node.variable)
+            if self._is_guessed(offer.node):
+                family = len(variables) + variables.index(offer.node.variable)
+            self.families.append(family)
         return self._pools[key]
 
 

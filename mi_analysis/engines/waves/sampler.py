@@ -48,7 +48,7 @@ class Sampler:
 
     def _spacing(self) -> int:
         """An iteration keeps about the missing share of the information as it was, and more if cells take turns."""
-        least = _SHRINKAGE_SPACING if self.equations.outcomes else 1
+        least = _SHRINKAGE_SPACING if self.equations.families else 1
         if not self.holes.share:
             return least
         kept = min(self.holes.share, 0.99) ** (0.7 if self.holes.are_joint else 0.5)
@@ -56,7 +56,7 @@ class Sampler:
 
     def settle(self, rng: np.random.Generator, checkpoint: Checkpoint) -> tuple[State, list[Floats], bool]:
         """A state after the burn-in, its trace, and whether that stopped drifting within ``max_iter``."""
-        state = State.start(self.table, len(self.equations.outcomes), rng)
+        state = State.start(self.table, len(self.equations.families), rng)
         is_exact = self.spacing == 1
         length = 2 if is_exact else max(4 * self.spacing, _SHORTEST_BURN_IN)
         trace: list[Floats] = []
@@ -77,7 +77,7 @@ class Sampler:
             for equation in equations:
                 checkpoint()
                 self._draw_regression(equation, design, state, rng)
-        if self.equations.outcomes:
+        if self.equations.families:
             state.variances = self._draw_variances(state, rng)
         self.holes.draw(state, rng, checkpoint)
         return np.log([fit.sd for fit in state.fits.values()])
@@ -99,14 +99,14 @@ class Sampler:
         state.slopes[node] = slopes
 
     def _draw_variances(self, state: State, rng: np.random.Generator) -> Floats:
-        """Each pool's has a scaled inverse chi-squared prior, with a scale that one outcome's pools share."""
-        outcomes = np.array(self.equations.outcomes)
-        rates = 1 / _TYPICAL_VARIANCE + np.bincount(outcomes, _POOL_DF / 2 / state.variances)
-        scales = np.maximum(rng.gamma(1 + np.bincount(outcomes) * _POOL_DF / 2) / rates, _LEAST_VARIANCE)
+        """Each pool's has a scaled inverse chi-squared prior, with a scale that a family of pools shares."""
+        families = np.array(self.equations.families)
+        rates = 1 / _TYPICAL_VARIANCE + np.bincount(families, _POOL_DF / 2 / state.variances)
+        scales = np.maximum(rng.gamma(1 + np.bincount(families) * _POOL_DF / 2) / rates, _LEAST_VARIANCE)
         pools = np.concatenate([equation.pools for equation in self.equations.all])
         sizes = np.concatenate([state.fits[equation.node].sizes for equation in self.equations.all])
         is_shrunk = pools != FREE
-        squares = _POOL_DF * scales[outcomes] + np.bincount(pools[is_shrunk], sizes[is_shrunk])
+        squares = _POOL_DF * scales[families] + np.bincount(pools[is_shrunk], sizes[is_shrunk])
         return squares / rng.chisquare(_POOL_DF + np.bincount(pools[is_shrunk]))
 
     def final_draw(self, state: State, rng: np.random.Generator, checkpoint: Checkpoint) -> Draw:
