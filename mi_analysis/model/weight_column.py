@@ -26,12 +26,12 @@ _MOST_NAMED = 8
 def describe_weights(frame: pd.DataFrame, spec: Spec) -> Column:
     """Equal weights say nothing, and are carried outside the model."""
     label = spec.weights
-    _check_other_options(spec)
     check_weights(frame, label, spec.unit)
     weights = read_weights(frame[label])
     known = weights[~np.isnan(weights)]
     if are_equal(known):
         return Column(label, "id")
+    _check_other_options(spec)
     basis = WeightBasis.of(known, is_multiplied=any(label in term for term in spec.terms))
     return Column(label, "continuous", Amount("", *basis.scaling), missing=weights.size - known.size, basis=basis)
 
