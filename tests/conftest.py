@@ -1,9 +1,18 @@
+import gc
+
 import pytest
 
 import mi_analysis as mi
 from mi_analysis.engines.base import ENGINES
 from mi_analysis.engines.chained.column_model import column_models
 from tests.support import correlated, punch
+
+# The libraries leave a million objects, and walking them at Python's usual pace takes a tenth of the suite's time.
+gc.set_threshold(50_000, 20, 20)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture

@@ -89,6 +89,7 @@ RUNS = {
 NAMING_NO_METHOD = [name for name, (_, options) in RUNS.items() if "method" not in options]
 
 
+@functools.cache
 def run(name, m):
     """The release's default method was "emb"."""
     columns, options = RUNS[name]

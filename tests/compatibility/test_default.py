@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import mi_analysis as mi
+from mi_analysis.diagnostics import advice
 from tests.compatibility import cases
 from tests.support import assert_complete, assert_same, quiet, reference
 
@@ -32,6 +33,26 @@ def imp(name):
 def processes():
     with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
         yield pool
+
+
+@pytest.fixture(scope="module")
+def overimputations():
+    return {}
+
+
+@pytest.fixture
+def overimputing_once(monkeypatch, name, overimputations):
+    """The checks and the report ask for the same columns of the same run, and each costs five fits."""
+    overimpute = mi.overimpute
+
+    def once(imp, column):
+        assert imp is three_imputations(name)
+        if (name, column) not in overimputations:
+            overimputations[name, column] = overimpute(imp, column)
+        return overimputations[name, column]
+
+    for module in (mi, advice):
+        monkeypatch.setattr(module, "overimpute", once)
 
 
 def run(name, m, seed=11, **controls):
@@ -78,6 +99,7 @@ def test_chains_and_their_history(name, imp):
             assert chain.change[-1] < 1e-4
 
 
+@pytest.mark.usefixtures("overimputing_once")
 def test_checks_and_their_charts(name, imp):
     available = mi.diagnostics.available_checks(imp)
     assert available == mi.diagnostics.available_checks(cases.run(name, 3))
@@ -129,6 +151,7 @@ def test_shifts_and_tipping_points(imp):
     assert tipping.data["estimate"].iloc[0] == pytest.approx(mi.mi_ols("y ~ x", imp).fit().params["x"])
 
 
+@pytest.mark.usefixtures("overimputing_once")
 def test_reports_and_exports(imp, tmp_path):
     mi.report(imp, mi.mi_ols("y ~ x", imp).fit(), path=tmp_path / "report.html", columns="y")
     assert "We made 3 imputations" in (tmp_path / "report.html").read_text("utf-8")

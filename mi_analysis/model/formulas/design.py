@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from tokenize import TokenError
 from typing import Any, NamedTuple
 
@@ -50,6 +50,18 @@ def term_codes(formula: str) -> tuple[list[list[str]], list[list[str]]]:
     sides = (parsed.lhs_termlist, parsed.rhs_termlist)
     left, right = ([[factor.code for factor in term.factors] for term in side if term.factors] for side in sides)
     return left, right
+
+
+@cache
+def _row_dropper() -> Any:
+    """Patsy's usual treatment of missing values, which is far quicker on an array than on the frame that it gets."""
+    import patsy
+
+    class OnArrays(patsy.NAAction):
+        def is_numerical_NA(self, values: Any) -> np.ndarray:
+            return super().is_numerical_NA(np.asarray(values))
+
+    return OnArrays("drop")
 
 
 class FormulaTerm(NamedTuple):
@@ -211,7 +223,7 @@ class Design:
     def _build_patsy(self, specs: list[Any], frame: pd.DataFrame) -> list[pd.DataFrame]:
         import patsy
 
-        return patsy.build_design_matrices(specs, frame, return_type="dataframe")
+        return patsy.build_design_matrices(specs, frame, NA_action=_row_dropper(), return_type="dataframe")
 
     def _build_formulaic(self, specs: list[Any], frame: pd.DataFrame) -> list[pd.DataFrame]:
         warnings.filterwarnings("error", message=".*categories outside.*")
