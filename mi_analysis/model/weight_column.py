@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .._core.arrays import Floats
 from .._core.errors import MIError
 from .._core.notes import Note
 from .._core.wording import count, joined, show
@@ -32,8 +33,19 @@ def describe_weights(frame: pd.DataFrame, spec: Spec) -> Column:
     if are_equal(known):
         return Column(label, "id")
     _check_other_options(spec)
-    basis = WeightBasis.of(known, is_multiplied=any(label in term for term in spec.terms))
+    basis = WeightBasis.of(
+        _once_per_unit(frame, weights, spec.unit), is_multiplied=any(label in term for term in spec.terms)
+    )
     return Column(label, "continuous", Amount("", *basis.scaling), missing=weights.size - known.size, basis=basis)
+
+
+def _once_per_unit(frame: pd.DataFrame, weights: Floats, unit: Hashable | None) -> Floats:
+    """The known weights, without the copies of a unit's one weight."""
+    if unit is not None:
+        by_unit = pd.Series(weights).groupby(pd.factorize(frame[unit])[0])
+        if by_unit.nunique().max() == 1:
+            return by_unit.first().to_numpy()
+    return weights[~np.isnan(weights)]
 
 
 def _check_other_options(spec: Spec) -> None:

@@ -23,6 +23,7 @@ _FEWEST_ROWS = 10  # On each side of a hinge.
 _ROWS_FOR_A_BEND = 200
 _TAIL_ROWS = 10  # The largest weights, which may be held back so that no few rows decide a slope...
 _TAIL_REACH = 3.0  # ...to this many times the next.
+_ROWS_TO_REACH = 1000  # With fewer, a line in the weight itself is trusted less far.
 _DIGITS = 9  # Logs that agree to these are one weight.
 _ALIKE = 0.99  # A correlation.
 _ALIASED = 1e-6  # The share of a column's variance that the earlier ones must leave.
@@ -34,7 +35,9 @@ class WeightBasis:
 
     low: float
     high: float
-    """The weights are held within these."""
+    """The weights are held within these for their log."""
+    top: float
+    """The weight itself is held below this."""
     knots: Floats
     n_strata: int
     """The distinct weights, if they are so few that each has a mean of its own. Otherwise 0."""
@@ -46,30 +49,33 @@ class WeightBasis:
 
     @classmethod
     def of(cls, weights: Floats, is_multiplied: bool) -> WeightBasis:
-        """For weights that differ. Those that the user's terms multiply are not held back."""
+        """From one weight for each sampled row or unit. Those that the user's terms multiply are not held back."""
         positive = np.sort(weights[weights > 0])
         low = float(positive[0])
         logs, firsts = np.unique(np.log(positive / low).round(_DIGITS), return_index=True)
         has_strata = logs.size <= min(_MOST_STRATA, weights.size / _FEWEST_ROWS)
-        high = float(positive[-1])
+        high = top = float(positive[-1])
         if not has_strata and not is_multiplied and positive.size > 2 * _TAIL_ROWS:
             high = min(high, _TAIL_REACH * float(positive[-_TAIL_ROWS]))
+            reach = max(_TAIL_REACH * min(weights.size / _ROWS_TO_REACH, 1.0), 1.0)
+            top = min(high, reach * float(positive[-_TAIL_ROWS]))
+            top = top if top > low else high
         if has_strata:
             ends = np.append(firsts[1:], positive.size)
             knots = logs[(firsts >= _FEWEST_ROWS) & (positive.size - ends >= _FEWEST_ROWS)]
         else:
             knots = np.log(positive[[positive.size // 2] * (positive.size >= _ROWS_FOR_A_BEND)] / low)
-        functions = _functions(weights, low, high, knots)
+        functions = _functions(weights, low, high, top, knots)
         if np.count_nonzero(weights == 0) < _FEWEST_ROWS:
             functions[-1] = 0.0
         centre = functions.mean(axis=1)
         n_strata = logs.size + bool((weights == 0).any()) if has_strata else 0
         centred = functions - centre[:, None]
         rotation = _orthonormalising(centred)
-        has_log = not has_strata and np.corrcoef(centred[:2])[0, 1] < _ALIKE
+        has_log = not has_strata and logs.size > 2 and np.corrcoef(centred[:2])[0, 1] < _ALIKE
         if has_log:
             rotation[1] = np.eye(len(centred))[1] / centred[1].std()
-        return cls(low, high, knots, n_strata, bool(has_log), centre, rotation)
+        return cls(low, high, top, knots, n_strata, bool(has_log), centre, rotation)
 
     @property
     def width(self) -> int:
@@ -84,17 +90,17 @@ class WeightBasis:
     @property
     def scaling(self) -> tuple[float, float]:
         """The centre and scale of the first model column, in the weights' own units."""
-        return float(self.centre[0] * self.high), float(self.high / self.rotation[0, 0])
+        return float(self.centre[0] * self.top), float(self.top / self.rotation[0, 0])
 
     def coded(self, weights: Floats) -> Floats:
         """Model columns x rows, standardised. NaN where the weight is."""
-        return self.rotation @ (_functions(weights, self.low, self.high, self.knots) - self.centre[:, None])
+        return self.rotation @ (_functions(weights, self.low, self.high, self.top, self.knots) - self.centre[:, None])
 
 
-def _functions(weights: Floats, low: float, high: float, knots: Floats) -> Floats:
+def _functions(weights: Floats, low: float, high: float, top: float, knots: Floats) -> Floats:
     logs = np.log(weights.clip(low, high) / low)
     hinges = np.maximum(logs - knots[:, None], 0.0)
-    return np.vstack([weights.clip(0.0, high) / high, logs, hinges, weights <= 0])
+    return np.vstack([weights.clip(0.0, top) / top, logs, hinges, weights <= 0])
 
 
 def _orthonormalising(centred: Floats) -> Floats:

@@ -69,7 +69,7 @@ def test_without_the_option_they_are_not():
     ids=["clusters", "chained clusters", "waves", "panel", "by", "analysis", "ip"],
 )
 def test_with_other_designs(options):
-    complete, data = survey(900, rows_each=3)
+    complete, data = survey(2400, rows_each=3)
     with quiet():
         imp = mi.impute(data, 2, weights="w", seed=1, **options)
     np.testing.assert_allclose(mean_and_slope(imp), mean_and_slope([complete]), atol=0.1)

@@ -45,7 +45,6 @@ def test_the_quickstart_runs_from_a_wheel_with_nowhere_to_write(tmp_path):
     for path in [blocked, *(module.parent / "__pycache__" for module in site.rglob("__init__.py"))]:
         path.touch()
     environment = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
-    environment["NUMBA_OPT"] = "0"  # Every kernel is compiled afresh, and how fast it then runs is not the point.
     options = {"env": environment | {"PYTHONPATH": str(site)}, "cwd": tmp_path}
     assert python("-c", "import mi_analysis; print(mi_analysis.__file__)", **options).startswith(str(site))
     output = python(ROOT / "tutorials" / "quickstart.py", **options)

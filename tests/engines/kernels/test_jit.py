@@ -27,8 +27,6 @@ def in_process(tmp_path):
     def run(fault, *workloads, forced=False):
         output = tmp_path / "report.pickle"
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), jit.FORCE_PLAIN: str(int(forced))}
-        if fault != "none":
-            environment["NUMBA_OPT"] = "0"  # A fault shows before LLVM optimises, which takes much of the time.
         command = [sys.executable, "-m", "tests.engines.kernels.process", fault, output, *workloads]
         process = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
         assert process.returncode == 0, process.stderr
