@@ -23,7 +23,7 @@ Memory = dict[str, Any]
 Density = Callable[[Floats, Ints, Floats], Floats]
 """From changed rows of the design, their places in it and a value for each, to their log-densities.
 
-A place may be listed many times. A term in the values and places alone may be left out.
+The list of places may be repeated whole, with its values. A term in the values and places alone may be left out.
 """
 
 

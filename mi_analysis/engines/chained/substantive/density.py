@@ -35,7 +35,9 @@ class GeneralisedDensity:
         return self.slopes @ self.features.of(x, np.arange(len(x)), self.centre)
 
     def __call__(self, x: Floats, rows: Ints, values: Floats) -> Floats:
-        return self.of_predictors(self.predictors(x), self.responses(values), self.statuses(x))
+        n = rows.size // np.count_nonzero(rows == rows[0])  # What does not change is worked out for one repeat.
+        predictors = self.predictors(x).reshape(-1, n)
+        return self.of_predictors(predictors, self.responses(values[:n]), self.statuses(x[:n])).ravel()
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from .families import Family, Slope
 
 _FLAT = 1e-6  # The prior precision of a family's own parameters.
 _MOST_STEPS = 25
-_SETTLED = 0.05  # A gain in log-posterior, for each parameter, after which one step is enough.
+_SETTLED = 0.3  # A gain in log-posterior, for each parameter, after which one step is enough.
 _HALVINGS = 12
 _VARIANCES = (1e-3, 25.0)  # The range of that of random intercepts.
 
@@ -74,8 +74,8 @@ class Mode:
 
     def _slope(self, point: Point) -> tuple[Slope, float]:
         """With the log-posterior."""
-        own, slopes = np.split(point.fixed, [self.n_own])
-        slope = self.family.slope(own, self.predictors(point), self.features)
+        slopes = point.fixed[self.n_own :]
+        slope = self.family.slope(point.fixed[: self.n_own], self.predictors(point), self.features)
         penalty = self.precision @ np.square(slopes) + point.intercepts @ point.intercepts / self.variance
         return slope, slope.value - 0.5 * float(penalty)
 

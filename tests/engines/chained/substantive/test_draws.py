@@ -52,8 +52,8 @@ def test_a_wrong_analysis_leaves_the_columns_own_distributions(fault):
     rng = np.random.default_rng(3)
     x = rng.lognormal(0, 0.7, 6000)
     y, family = WRONG[fault](x, rng)
-    frame = pd.DataFrame({"y": y, "x": holed(x, y, rng)})
-    frame.loc[frame["x"].notna() & (rng.random(6000) < 0.2), "y"] = np.nan
+    lacks_y = rng.random(6000) < 0.2
+    frame = pd.DataFrame({"y": np.where(lacks_y, np.nan, y), "x": np.where(lacks_y, x, holed(x, y, rng))})
     completed = mi.impute(frame, 1, analysis=mi.Analysis("y ~ x", family), seed=1)[0]
     for label, true in {"x": x, "y": y}.items():
         assert stats.ks_2samp(completed[label], true).statistic < 0.025
