@@ -17,8 +17,8 @@ METHODS = {
     "by and analysis": {"by": "arm", "analysis": "y ~ arm * x"},
 }
 STUDIES = {
-    "outcome": ["released default", "by"],
-    "covariate": list(METHODS),
+    "outcome": ["released default", "default", "by"],
+    "covariate": ["released default", "by", "by and analysis"],
     "small": ["released default", "by"],
     "fair": ["released default", "by"],
 }
@@ -26,10 +26,10 @@ QUANTITIES = ["interaction", "variance in 0", "variance in 1"]
 
 
 def trial(n: int, rng: np.random.Generator) -> pd.DataFrame:
-    """The slopes are 0.5 and 1.5, and the errors' variances 1 and 4. z is an auxiliary column."""
+    """The slopes are 1.5 and 0.5, and the errors' variances 1 and 4. z is an auxiliary column."""
     arm = np.arange(n) % 2
     x = rng.standard_normal(n)
-    y = 0.5 * arm + (0.5 + arm) * x + (1 + arm) * rng.standard_normal(n)
+    y = 0.5 * arm + (1.5 - arm) * x + (1 + arm) * rng.standard_normal(n)
     return pd.DataFrame({"arm": arm, "x": x, "y": y, "z": 0.5 * x + rng.standard_normal(n)})
 
 
@@ -78,7 +78,7 @@ def intervals(frames: list[pd.DataFrame]) -> np.ndarray:
 def study(name: str, sets: int, m: int = 10, methods: list[str] | None = None) -> pd.DataFrame:
     """For each method and quantity, the bias as a share of the truth, its simulation error, and the coverage."""
     population = marriages() if name == "fair" else None
-    truth = np.array([1, 0, np.log(4)]) if population is None else estimates(population)[0]
+    truth = np.array([-1, 0, np.log(4)]) if population is None else estimates(population)[0]
     results: dict[str, list[np.ndarray]] = {}
     for seed in range(sets):
         rng = np.random.default_rng(seed)
