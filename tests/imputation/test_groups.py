@@ -284,12 +284,13 @@ def test_a_crossover_is_imputed_with_a_warning():
 
 
 def test_the_analysis_may_name_the_group_and_a_level_that_it_lacks():
-    frame = trial(1000).dropna()
+    full = trial(1000).dropna()
+    frame = full.copy()
     frame["x"] = frame["x"].mask(np.random.default_rng(1).random(len(frame)) < np.where(frame["y"] > 0, 0.5, 0.1))
     formula = "y ~ C(arm, Treatment('b')) * x"
     for method in ("auto", "emb"):
         results = mi.mi_ols(formula, impute(frame, 3, method=method, analysis=formula)).fit()
-        assert results.params.iloc[-1] == pytest.approx(3, abs=0.3)
+        assert results.params.iloc[-1] == pytest.approx(mi.mi_ols(formula, full).fit().params.iloc[-1], abs=0.2)
         assert not results.notes
 
 
