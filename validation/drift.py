@@ -74,7 +74,7 @@ def study(name: str, method: str, sets: int, m: int = 5) -> pd.Series:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=40)
+    parser.add_argument("--sets", type=int, default=20)
     parser.add_argument("--method", default="auto", choices=["auto", "emb"])
     asked = parser.parse_args()
     warnings.simplefilter("ignore", mi.MIWarning)

@@ -137,6 +137,7 @@ if __name__ == "__main__":
     parser.add_argument("study", choices=["simulated", "real", "none"])
     parser.add_argument("--runs", type=int, default=15)
     parser.add_argument("-m", type=int, default=49)
+    parser.add_argument("--only", default="", help="the series whose names contain this")
     asked = parser.parse_args()
     warnings.simplefilter("ignore")
     if asked.study == "none":
@@ -144,7 +145,8 @@ if __name__ == "__main__":
             cases = [(rows, dated) for rows in (48, 180) for dated in (True, False)]
             print(kind, {case: false_alarms(kind, *case, asked.runs) for case in cases}, flush=True)
     else:
-        for name in MODELS if asked.study == "simulated" else [*IN_R, "statsmodels' co2", "elnino"]:
+        names = list(MODELS) if asked.study == "simulated" else [*IN_R, "statsmodels' co2", "elnino"]
+        for name in [name for name in names if asked.only in name]:
             for pattern in ("scattered", "blocks"):
                 print(name, pattern, study(name, pattern, asked.runs, asked.m), sep=" | ", flush=True)
     print(f"{time.process_time():.0f} s")
