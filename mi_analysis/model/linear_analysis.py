@@ -7,13 +7,17 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .analysis import Analysis
+from .analysis import Analysis, named_columns
 from .dtypes import family
 from .formulas.names import bare_column
 from .spec import Spec
 from .terms import MAX_DEGREE, Term
 from .trend import Trend
 from .units import LEVELS
+
+_MOST_WAVES = 12
+_MOST_GROUPS = 8
+_ROWS_PER_TERM = 10
 
 
 def normal_terms(frame: pd.DataFrame, spec: Spec) -> tuple[Term, ...] | None:
@@ -106,4 +110,30 @@ def with_analysis(frame: pd.DataFrame, spec: Spec, is_chained: bool | None) -> S
     if is_chained is False or not follows_series(spec) or spec.trend != "auto" or spec.lags or spec.leads:
         return spec
     roles = {label: role for label, role in spec.roles.items() if label != spec.time}
-    return replace(spec, roles=roles, trend=None if spec.unit is None else LEVELS)
+    spec = replace(spec, roles=roles, trend=None if spec.unit is None else LEVELS)
+    n_waves = frame[spec.time].nunique()
+    if not 1 < n_waves <= min(_MOST_WAVES, len(frame) / _ROWS_PER_TERM):
+        return spec
+    terms = tuple(dict.fromkeys([*spec.terms, *_by_wave(frame, spec, n_waves)]))
+    return replace(spec, roles={**roles, spec.time: "nominal"}, terms=terms)
+
+
+def _by_wave(frame: pd.DataFrame, spec: Spec, n_waves: int) -> list[Term]:
+    """The products of the wave and each complete trait that puts units in groups, as far as the rows can carry them."""
+    assert spec.analysis is not None
+    if spec.unit is None:
+        return []
+    columns = frame.columns.tolist()
+    units = pd.factorize(frame[spec.unit])[0]
+    room = len(frame) / _ROWS_PER_TERM
+    terms = []
+    for label in dict.fromkeys([*named_columns(spec.analysis, columns), *columns]):
+        series = frame[label]
+        if spec.roles.get(label) not in (None, "nominal", "ordinal") or family(series) == "other" or series.hasnans:
+            continue
+        n_groups = series.nunique()
+        width = (n_groups - 1) * (n_waves - 1)
+        if 1 < n_groups <= _MOST_GROUPS and width <= room and series.groupby(units).nunique().max() == 1:
+            terms.append(tuple(sorted((label, spec.time), key=columns.index)))
+            room -= width
+    return terms

@@ -8,7 +8,7 @@ from multiprocessing import get_context
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.formula
+import statsmodels.formula.api
 
 import mi_analysis as mi
 
@@ -177,6 +177,20 @@ def test_a_panel_keeps_its_trend_if_that_can_hold_the_analysis(freetrade):
     assert curved[0].notna().all(axis=None)
     with pytest.raises(mi.MIError, match="without trend=, lags= and leads="):
         quick(freetrade, "tariff ~ polity * intresmi", lags="polity", **keys)
+
+
+def test_an_effect_that_changes_by_wave_is_kept_although_the_analysis_lacks_it():
+    rng = np.random.default_rng(2)
+    person, wave = np.indices((400, 3)).reshape(2, -1)
+    frame = pd.DataFrame({"person": person, "week": 4 * wave, "arm": person % 2, "x": rng.normal(size=1200)})
+    effect = frame["arm"] * np.array([0, 0.6, -0.6])[wave]
+    frame["y"] = rng.normal(size=400)[person] + frame["x"] ** 2 + effect + rng.normal(0, 0.5, 1200)
+    holes = rng.random((1200, 2)) < np.column_stack([0.4 * (wave == 2), np.full(1200, 0.2)])
+    holed = frame.assign(**frame[["y", "x"]].mask(holes))
+    imp = quick(holed, "y ~ I(x**2)", 3, unit="person", time="week", method="auto")
+    assert "Product terms: week:arm." in imp.notes
+    gaps = [each[wave == 2].groupby("arm")["y"].mean().diff().iloc[-1] for each in (frame, *imp)]
+    assert np.mean(gaps[1:]) == pytest.approx(gaps[0], abs=0.12)
 
 
 def test_priors_bounds_and_constraints_hold_beside_it(table):

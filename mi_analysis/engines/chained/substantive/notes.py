@@ -53,8 +53,9 @@ def about_analysis(model: Model, system: System) -> Iterator[Note]:
     time = model.spec.time
     if time is not None and model.spec.roles.get(time) != "time" and analysis.groups is None:
         units = "" if model.spec.unit is None else f"each {show(model.spec.unit)} has a level of its own, and "
+        kind = "with a mean for each wave" if model.spec.roles.get(time) == "nominal" else "like any other"
         text = (
-            f"The models of series cannot hold this analysis, so {units}{show(time)} is a predictor like any other. "
+            f"The models of series cannot hold this analysis, so {units}{show(time)} is a predictor {kind}. "
             "Neighbouring times then tell a cell less. To follow the series, give terms= in place of analysis=."
         )
         yield Note("trend-replaced", text, columns=[time])
