@@ -45,6 +45,8 @@ def find_slopes(
     panel = model.panel
     if panel is None or panel.trend != LEVELS or spec.lags or spec.leads:
         return ()
+    if spec.trend != "auto" and spec.analysis is None:  # The user has asked for levels alone.
+        return ()
     if options.flexible is False or not spec.settings.calibrated:
         return ()
     columns = [column for column in model.columns if column.width and column.label not in panel.per_outer]
