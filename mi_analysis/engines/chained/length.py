@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from ...model.system import System
 from .column_model import ColumnModel
@@ -81,10 +83,18 @@ def _draws_only_amounts(system: System) -> bool:
 
 
 def _rate_if_weighed(system: System) -> float:
-    """A weighed variable's models learn from its imputed cells too, and so follow them as slowly as EM would."""
-    variables = [system.variables[label] for label in system.weighed]
-    shares = [each.unknown[system.fitted].mean() for each in variables if each.model]
-    return 1 - (1 - float(max(shares, default=0.0))) ** _UNEVENNESS
+    """A weighed variable's models learn from its imputed cells too, and so follow them as slowly as EM would.
+
+    The slowest is the term that is unknown in most rows, as a product is wherever one of its factors is.
+    """
+    variables = {label: system.variables[label] for label in system.weighed}
+    unknown = {label: each.unknown[system.fitted] for label, each in variables.items() if each.model}
+    terms: list[Sequence[Hashable]] = [[label] for label in unknown]
+    terms += [[system.owners[j] for j in factors] for _, factors in system.terms]
+    terms += [term.labels for term in system.substantive.terms] if system.substantive else []
+    masks = [[unknown[label] for label in term if label in unknown] for term in terms]
+    share = max((np.mean(np.any(each, axis=0)) for each in masks if each), default=0.0)
+    return 1 - (1 - float(share)) ** _UNEVENNESS
 
 
 def _sweeps_to_leave(share: float, rate: float) -> float:

@@ -412,4 +412,4 @@ def test_priors_from_neighbours(freetrade):
     ],
 )
 def test_amelias_names(panel, theirs, ours):
-    assert_same(mi.amelia(panel, 3, ts="year", cs="unit", seed=1, **theirs), impute(panel, **ours))
+    assert_same(mi.amelia(panel, 3, ts="year", cs="unit", seed=1, **theirs), impute(panel, method="emb", **ours))
