@@ -56,17 +56,21 @@ def test_the_studys_nested_fit_is_that_of_statsmodels():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("sample", "options"),
+    ("sample", "options", "sets"),
     [
-        (clusters.with_covariate_missing, {"analysis": MIXED}),
-        (clusters.with_covariate_missing, {"unit": "school"}),
-        (clusters.with_school_trait_missing, {"analysis": MIXED}),
-        (clusters.with_drop_out, {"analysis": MIXED, "unit": "school", "time": "x"}),
+        (clusters.with_covariate_missing, {"analysis": MIXED}, 5),
+        (clusters.with_covariate_missing, {"unit": "school"}, 5),
+        (clusters.with_school_trait_missing, {"analysis": MIXED}, 5),
+        (
+            clusters.with_drop_out,
+            {"analysis": MIXED, "unit": "school", "time": "x"},
+            16,
+        ),  # One set's ratio has an sd of 0.2.
     ],
 )
-def test_the_interaction_and_the_slopes_variance_are_kept(sample, options):
+def test_the_interaction_and_the_slopes_variance_are_kept(sample, options, sets):
     ratios = []
-    for seed in range(3):
+    for seed in range(sets):
         full, holed = sample(np.random.default_rng(seed))
         before, after = (clusters.fit_slopes(frames) for frames in ([full], list(impute(holed, 2, **options))))
         ratios.append(
