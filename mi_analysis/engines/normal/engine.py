@@ -107,6 +107,10 @@ class NormalEngine(Engine):
     def new_rows(self, fitted: Dataset, new: Dataset) -> NewRows:
         return _NewRows(self, fitted, new)
 
+    def about_new_rows(self, encoding: Encoding, problem: Problem) -> Iterator[Note]:
+        """What the model cannot tell of them. They are the last rows of the problem."""
+        return iter(())
+
     def notes(self, encoding: Encoding, diagnosis: Diagnosis | None) -> Iterator[Note]:
         model = encoding.model
         yield from notes.about_columns(model)
@@ -188,5 +192,6 @@ class _NewRows(NewRows):
 
     def notes(self) -> Iterator[Note]:
         yield from super().notes()
+        yield from self._engine.about_new_rows(self.encoding, self._problem)
         if isinstance(self.encoding, ConstrainedEncoding):
             yield from self.encoding.audit.warnings()

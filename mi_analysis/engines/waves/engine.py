@@ -100,5 +100,10 @@ class WavesEngine(NormalEngine):
         yield from super().notes(encoding, diagnosis)
         yield from about_waves(encoding)
 
+    def about_new_rows(self, encoding: Encoding, problem: Problem) -> Iterator[Note]:
+        from .notes import about_new_waves
+
+        return about_new_waves(encoding, problem)
+
     def describe(self, model: Model, chains: Sequence[ChainReport]) -> Description:
         return Description(self.fitting)

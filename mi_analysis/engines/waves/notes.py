@@ -10,6 +10,7 @@ from ..._core.arrays import Ints
 from ..._core.notes import Note
 from ..._core.wording import listing, named, show
 from ...model.encoding import Encoding
+from ...model.problem import Problem
 from ..normal.shared import Sharing
 from .predictors import FREE, Equations
 from .table import FEWEST_OBSERVED, Cells, WideTable
@@ -17,20 +18,30 @@ from .table import FEWEST_OBSERVED, Cells, WideTable
 
 def about_waves(encoding: Encoding) -> Iterator[Note]:
     """Slopes that were shrunk, and columns that a wave lacks, in all units or in a group of them."""
-    report = _Report(encoding)
+    report = _Report(encoding, encoding.problem)
     yield from report.about_shrinkage()
     yield from report.about_unmeasured()
     yield from report.about_lost_groups()
 
 
+def about_new_waves(encoding: Encoding, problem: Problem) -> Iterator[Note]:
+    """Columns that a wave of the new rows lacks. The problem has the fitted rows, and then those."""
+    return _Report(encoding, problem).about_unmeasured()
+
+
 class _Report:
-    def __init__(self, encoding: Encoding) -> None:
-        self.table = WideTable(Sharing(encoding.problem, encoding.spec.settings).problem)
+    def __init__(self, encoding: Encoding, problem: Problem) -> None:
+        self.table = WideTable(Sharing(problem, encoding.spec.settings).problem)
+        self.first_row = problem.n - len(encoding.dataset.frame)
         self.dataset = encoding.dataset
         self.model = encoding.model
         self.owners = encoding.model.owners()
         # The last model column of a data column is observed whenever the data column is.
-        self.imputed = {self.model.places(each.column)[-1]: each.rows for each in encoding.targets if each.column.width}
+        self.imputed = {
+            self.model.places(each.column)[-1]: self.first_row + each.rows
+            for each in encoding.targets
+            if each.column.width
+        }
 
     def _imputed_rows(self, cells: Cells) -> Ints:
         rows = self.imputed.get(cells.variable.columns[-1], np.empty(0, np.intp))
@@ -40,7 +51,7 @@ class _Report:
         if self.model.panel is not None and self.model.panel.by_visit:
             return named("visit", (self.table.wave[rows] + 1).tolist())
         time = self.model.spec.time
-        return f"{show(time)} {listing(self.dataset.values_in(time, rows))}"
+        return f"{show(time)} {listing(self.dataset.values_in(time, [row - self.first_row for row in rows]))}"
 
     def about_shrinkage(self) -> Iterator[Note]:
         shrunk = [equation.node.cells for equation in Equations(self.table).all if (equation.pools != FREE).any()]

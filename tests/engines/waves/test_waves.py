@@ -204,3 +204,13 @@ def test_emb_keeps_the_smooth_trend_and_offers_the_waves(trial):
 def test_what_the_waves_cannot_do_is_refused(trial, options, message):
     with pytest.raises(mi.MIError, match=message):
         mi.impute(trial, trend="waves", **KEYS | options)
+
+
+def test_new_rows_at_a_wave_without_values_get_a_warning():
+    rng = np.random.default_rng(0)
+    person, week = np.indices((60, 3)).reshape(2, -1)
+    frame = pd.DataFrame({"person": person, "week": week, "y": rng.normal(size=60)[person] + rng.normal(size=180)})
+    frame.loc[::7, "y"] = np.nan
+    imp = mi.impute(frame, 1, unit="person", time="week", seed=1)
+    with pytest.warns(mi.MIWarning, match="'y' has no value at 'week' 3"):
+        imp.impute_new(pd.DataFrame({"person": range(60), "week": 3, "y": np.nan}))
