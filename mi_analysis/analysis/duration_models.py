@@ -56,7 +56,8 @@ def mi_phreg(formula: str, data: Any, **model_kwargs: Any) -> MIModel:
     >>> time = rng.exponential(np.exp(-0.5 * x))
     >>> data = pd.DataFrame({"time": time.clip(max=2), "died": (time < 2).astype(int), "x": x})
     >>> data.loc[:99, "x"] = np.nan
-    >>> result = mi.mi_phreg("time ~ x", mi.impute(data, m=5, seed=1), status="died").fit()
+    >>> imp = mi.impute(data, m=5, analysis=mi.Analysis("time ~ x", "cox", status="died"), seed=1)
+    >>> result = mi.mi_phreg("time ~ x", imp, status="died").fit()
     >>> round(float(result.params["x"]), 1)
     0.5
     """

@@ -60,7 +60,7 @@ class MIModel:
     >>> with mi.collect_warnings() as notes:
     ...     model = mi.mi_ols("tariff ~ polity * signed", imp)
     >>> notes[0].remedy.options
-    {'analysis': Analysis('tariff ~ polity * signed')}
+    {'terms': ['polity:signed']}
     """
 
     def __init__(self, family: Family, formula: str, data: Any, options: dict[str, Any], caller: Any) -> None:

@@ -83,7 +83,7 @@ def describe_columns(data: Any, **options: Any) -> pd.DataFrame:
     >>> table.loc[["country", "tariff", "signed"], "treatment"].tolist()
     ['unit', 'continuous, log', 'binary']
     >>> table.loc["tariff", "chosen"]
-    'skewed: numbers to 1 decimal above 0; log scale, as declared'
+    'skewed: numbers to 1 decimal above 0; log scale, as declared; flexible'
     """
     run = prepare(data, **options)
     encoding = run.engine.encode(run.dataset)

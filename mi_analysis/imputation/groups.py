@@ -9,7 +9,6 @@ import pandas as pd
 
 from .._core.errors import MIError
 from ..engines.auto.options import Auto
-from ..engines.chained.options import Chained
 from ..model.dtypes import family
 from ..model.groups.group import Group, for_each, groups_named
 from ..model.groups.options import GroupOptions
@@ -49,7 +48,7 @@ def _is_chained(method: Method) -> bool | None:
     """None if the data are to decide."""
     if isinstance(method, Auto):
         return method.needs_column_models or method.flexible
-    return isinstance(method, Chained)
+    return method.has_column_models
 
 
 def rebuild_model(frame: pd.DataFrame, spec: Spec) -> Model:

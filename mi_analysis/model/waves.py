@@ -16,13 +16,12 @@ from .limits import MAX_MODEL_COLUMNS
 from .timeline import Clock, Timeline
 
 MAX_WAVES = 60
-_FEW_WAVES = 12
 MOST_GROUPS = 8
 """A trait with no more values than this may be the arm of a trial."""
-_MOST_CHOSEN_WAVES = 24
+_MOST_CHOSEN_WAVES = 12
 _FEWEST_UNITS = 12
 _UNITS_PER_WAVE = 1.25
-_UNITS_PER_WAVE_IF_MANY = 4
+_UNITS_PER_COLUMN = 5  # Of those that vary over time.
 _LEAST_FILL = 0.3  # The share of all pairs of a unit and a wave that have a row.
 _FULLEST_UNIT = 0.6  # The share of the waves that some unit must have.
 _NEAR = 0.3  # As a share of the time to the next wave, how near its wave a visit should be...
@@ -92,8 +91,7 @@ def weigh_waves(timeline: Timeline, widths: Mapping[Hashable, int], amounts: Map
     design = f"{count(n_units, 'unit')} and {count(n_waves, 'wave')}"
     if n_waves > _MOST_CHOSEN_WAVES:
         return Verdict(False, f"{n_waves:,} times are too many to take as waves")
-    per_wave = _UNITS_PER_WAVE if n_waves <= _FEW_WAVES else _UNITS_PER_WAVE_IF_MANY
-    if n_units < max(_FEWEST_UNITS, per_wave * n_waves):
+    if n_units < max(_FEWEST_UNITS, _UNITS_PER_WAVE * n_waves, _UNITS_PER_COLUMN * len(widths)):
         return Verdict(False, f"with {design}, the units are too few for a model of each wave")
     if n_waves * sum(widths.values()) > MAX_MODEL_COLUMNS:
         return Verdict(False, "the columns are too many for a model of each wave")

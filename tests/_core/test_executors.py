@@ -243,7 +243,9 @@ def test_fits_equal_local_ones(executor, imp):
     ],
 )
 def test_every_model_can_travel(remote, imp, name, outcome, options):
-    model = getattr(mi, f"mi_{name}")(f"{outcome} ~ b + c", imp, **options)
+    with mi.collect_warnings() as notes:
+        model = getattr(mi, f"mi_{name}")(f"{outcome} ~ b + c", imp, **options)
+    assert [note.code for note in notes] == ["hazard-not-in-model"] * (name == "phreg")
     assert_same_results(model.fit(executor=remote), model.fit())
 
 

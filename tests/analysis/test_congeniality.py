@@ -32,7 +32,7 @@ def derive(frame):
 )
 def test_the_advice_on_terms_ends_the_warning(data, right, terms):
     with pytest.warns(mi.MIWarning, match="the imputation model lacked") as caught:
-        model = mi.mi_ols(f"c ~ {right}", mi.impute(data, 2, seed=1).transform(derive))
+        model = mi.mi_ols(f"c ~ {right}", mi.impute(data, 2, method="emb", seed=1).transform(derive))
     advice = ast.literal_eval(re.search(r"terms=(\[.*\])", str(caught[0].message))[1])
     assert sorted(advice) == sorted(terms)
     assert str(caught[0].message) in model.fit().notes
@@ -68,7 +68,8 @@ def notes_of(formula, imp):
 @pytest.mark.parametrize(
     ("options", "right", "code", "columns", "change"),
     [
-        ({"terms": "a:c"}, "a * b", "term-not-in-model", ("a", "b"), {"terms": ["a:b"]}),
+        ({"terms": "a:c", "method": "emb"}, "a * b", "term-not-in-model", ("a", "b"), {"terms": ["a:b"]}),
+        ({"terms": "a:c"}, "a * b", "term-not-in-model", ("a", "b"), {"analysis": mi.Analysis("c ~ a * b")}),
         ({"ids": ["a", "unit"]}, "a", "column-not-in-model", ("a",), {"ids": ("unit",)}),
         ({"ids": ["a", "unit"]}, "a + unit", "column-not-in-model", ("a",), {"ids": None}),
         ({"time": "year", "unit": "unit", "trend": None}, "year", "column-not-in-model", ("year",), {"trend": "auto"}),
@@ -85,7 +86,7 @@ def test_the_remedy_ends_the_warning(data, options, right, code, columns, change
 
 
 def test_the_remedy_leaves_out_terms_that_need_a_copy_of_a_column(data):
-    imp = mi.impute(data, 2, time="year", unit="unit", seed=1)
+    imp = mi.impute(data, 2, time="year", unit="unit", trend="smooth", seed=1)
     [note] = notes_of("c ~ b * year + a:b", imp)
     assert set(note.columns) == {"a", "b", "year"}
     assert note.remedy.options == {"terms": ["a:b"]}

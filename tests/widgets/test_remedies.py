@@ -37,7 +37,7 @@ CASES = {
     "relations-kept": (lambda holes: holes.assign(e=holes["a"] + holes["b"]), {}, "constraints=None"),
     "scale-chosen": (
         lambda holes: holes.assign(b=np.exp(holes["b"]), unit=np.arange(200) // 10),
-        {"unit": "unit"},
+        {"unit": "unit", "trend": mi.Trend("poly", 0, by_unit=True)},
         'continuous=["b"]',
     ),
     "few-sweeps": (lambda holes: punch(holes, 0.7, seed=2), {"method": mi.Auto(sweeps=1)}, "method=mi.Auto(sweeps=4)"),

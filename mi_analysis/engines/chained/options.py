@@ -99,6 +99,7 @@ class Chained(Method):
     name: ClassVar[str] = "chained"
     title: ClassVar[str] = "chained equations"
     label: ClassVar[str] = "Chained equations"
+    has_column_models: ClassVar[bool] = True
     reports_em: ClassVar[bool] = False
     """Whether the EM that the chains start from takes ``tol`` and ``max_iter``, and is their `Chain.history`."""
     usual_model: ClassVar[str] = ""

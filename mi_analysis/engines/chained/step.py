@@ -43,6 +43,11 @@ class Step:
     shared: dict[Any, Any] = field(default_factory=dict)
     """What models have learned in the burn-in that all chains share. Only that burn-in may change it."""
     is_burn_in: bool = False
+    is_early: bool = False
+    """Whether the table may still be far from what the outcomes' models would give.
+
+    Their densities then have no further features and normal errors. Those would excuse the misfit, and so preserve it.
+    """
     memory: dict[Any, Any] = field(default_factory=dict)
     ridge_used: float = 0.0
     overreaching: bool = False

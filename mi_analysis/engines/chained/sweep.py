@@ -26,6 +26,8 @@ from .start import Start
 from .step import Step
 from .table import Table
 
+_LATE_SWEEPS = 2  # Of the burn-in.
+
 
 class ChainedImputer(Imputer):
     """Does the work that all imputations share, with `rng`. `impute` may then run on many threads at once."""
@@ -48,8 +50,11 @@ class ChainedImputer(Imputer):
     def _burn_in(self, rng: np.random.Generator, checkpoint: Checkpoint) -> None:
         table = self.start.table(rng, checkpoint, resampled=False).build()
         steps = self._steps(table, rng, checkpoint, is_burn_in=True)
-        for _ in _sweeps(table, steps, self.length.burn_in, checkpoint):
-            pass
+        sweeps = _sweeps(table, steps, self.length.burn_in, checkpoint)
+        for left in range(self.length.burn_in, 0, -1):
+            for step in steps:
+                step.is_early = left > _LATE_SWEEPS
+            next(sweeps)
         self.burnt_in = table if self.length.continues else None
         features = tuple(clear_features(self.shared, self.system))
         too_few = 0 if self.length.is_enough else self.length.sweeps

@@ -20,6 +20,7 @@ from ..timeline import Timeline
 _MOST_SCALE_LEVELS = 12
 _MOST_COUNT_LEVELS = 40
 _NOTABLE_PILE = 0.03  # The share of a count's values that are at its floor.
+_CLOSE = 0.5  # A correlation.
 _POWERS = {"": 1.0, "sqrt": 0.5, "log": 0.0}
 _CLEAR_GAIN = 4.0  # In log-likelihood, over the column's own scale.
 _ROWS_PER_PREDICTOR = 10
@@ -38,10 +39,11 @@ def wave_roles(
         observed = numbers[label][~np.isnan(numbers[label])]
         if not model.by_label[label].missing:
             continue
+        others = [values for other, values in numbers.items() if other != label and _is_ordered(model, other)]
         if _is_categories(shape, np.unique(observed).size):
-            roles[label] = "ordinal"
+            is_tied = not shape.is_scale and any(_move_together(numbers[label], each, timeline) for each in others)
+            roles[label] = "" if is_tied else "ordinal"
         elif observed.min() > 0 and shape.ceiling == math.inf:
-            others = [values for other, values in numbers.items() if other != label and _is_ordered(model, other)]
             roles[label] = _likeliest_scale(numbers[label], others, timeline)
     return {label: role for label, role in roles.items() if role}
 
@@ -50,6 +52,16 @@ def _is_categories(shape: Shape, n_levels: int) -> bool:
     if shape.is_count and shape.at_floor >= _NOTABLE_PILE:
         return 2 < n_levels <= _MOST_COUNT_LEVELS
     return shape.is_scale and 2 < n_levels <= _MOST_SCALE_LEVELS
+
+
+def _move_together(one: Floats, other: Floats, timeline: Timeline) -> bool:
+    """From wave to wave. Drawn from the levels that each wave has, a count would then have its slope flattened."""
+    earlier, later, _ = timeline.steps
+    changes = np.array([one[later] - one[earlier], other[later] - other[earlier]])
+    changes = changes[:, ~np.isnan(changes).any(axis=0)]
+    if changes.shape[1] < 2 * _ROWS_PER_PREDICTOR or not np.ptp(changes, axis=1).all():
+        return False
+    return bool(abs(np.corrcoef(changes)[0, 1]) > _CLOSE)
 
 
 def _is_ordered(model: Model, label: Hashable) -> bool:

@@ -50,6 +50,14 @@ def panel():
     return imputed(frame, unit="unit", time="year", lags="x0", bounds={"x1": (-1, 2)})
 
 
+def seasons():
+    """Each unit has a cycle of its own."""
+    unit, quarter = np.divmod(np.arange(96), 16)
+    frame = incomplete(96, 1, 0.15).assign(unit=unit, quarter=quarter)
+    frame["x0"] += 3 * np.cos(np.pi * quarter / 2 + unit)
+    return imputed(frame, unit="unit", time="quarter", trend=mi.Trend("smooth", seasons=4))
+
+
 def threads():
     """Threads meet the first compilation together. Both kernels add to their arguments, so no call may run twice."""
     from mi_analysis.engines.normal.em import Sample
@@ -65,7 +73,7 @@ def threads():
         return np.array(list(executor.map(cross_product, range(4))))
 
 
-WORKLOADS = {function.__name__: function for function in (narrow, wide, priors_and_bounds, panel, threads)}
+WORKLOADS = {function.__name__: function for function in (narrow, wide, priors_and_bounds, panel, seasons, threads)}
 
 
 def break_lowering():

@@ -17,7 +17,7 @@ from tests.support import ROOT
 
 MODULES = [banded, bounded, buffers, filters, moments, rows]
 KERNELS = {item.name for module in MODULES for item in vars(module).values() if isinstance(item, Kernel)}
-IMPUTATIONS = ["narrow", "wide", "priors_and_bounds", "panel"]
+IMPUTATIONS = ["narrow", "wide", "priors_and_bounds", "panel", "seasons"]
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,10 @@ class Fitting:
     ) -> None:
         self.step = step
         self.sample = Sample.of(variable, regression, values, step.is_burn_in)
-        key = (variable.label, regression.candidates.tobytes(), is_tail, variable is step.variable)
+        if step.is_early and variable is not step.variable:
+            self.sample = replace(self.sample, is_early=True)
+        purpose = (is_tail, variable is step.variable, self.sample.is_early)
+        key = (variable.label, regression.candidates.tobytes(), *purpose)
         is_known = key in step.shared
 
         def plan() -> Planned:
@@ -52,6 +55,7 @@ class Fitting:
             arguments = (system, variable, regression.candidates, step.ridge or 0.0, is_tail)
             is_outcome = system.substantive is not None and variable.label == system.substantive.outcome
             planner = OutcomePlanner(*arguments, variable is not step.variable) if is_outcome else Planner(*arguments)
+            planner = replace(planner, is_early=self.sample.is_early)
             return Planned(planner, *planner.first_plan(self.sample, step.reaching_result(regression)))
 
         planned = step.remembered(key, plan)
@@ -86,7 +90,7 @@ def clear_features(shared: Mapping[Any, Any], system: System) -> Iterator[tuple[
     """Each variable with a predictor in which it bends, or with two that interact, from the clearest down."""
     found = []
     for planned in shared.values():
-        if isinstance(planned, Planned):
+        if isinstance(planned, Planned) and not planned.planner.is_early:
             selection = planned.plan.selection
             clear = np.flatnonzero(selection.strength > _CLEAR)
             variables = selection.features[clear].variables(system)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ _FEWEST_DONORS = 20  # Within the bounds, for bins.
 _TIGHT = 0.2  # Where the predictors leave less of the variance than this, bins are too coarse.
 _MAIN_STRICTNESS = 1.0
 _STRICT = 4.0  # A feature then needs a t statistic of 2.
+_FORBIDDING = 1e4
 _CLEARLY = 1.2  # A ratio of explained to unexplained variance that is this many times another.
 
 
@@ -56,6 +57,8 @@ class Planner:
     columns: Ints
     ridge: float
     is_tail: bool
+    is_early: bool = field(default=False, kw_only=True)
+    """See `Step.is_early`."""
 
     def first_plan(self, sample: Sample, reaches_result: Bools) -> tuple[Plan, Limits]:
         """`reaches_result` marks the wanted rows that are worth a warning."""
@@ -147,6 +150,8 @@ class Planner:
 
     def _strictness(self, selector: Selector, counts: Ints) -> Strictness:
         """`counts` are those of the distinct values."""
+        if self.is_early:
+            return Strictness(_FORBIDDING, mains=0.0)
         if self._is_strict:
             return Strictness(_STRICT, mains=0.0)
         # A column that is mostly one value tells little, however many rows it has.

@@ -42,6 +42,8 @@ class Sample:
     """Which of the observed values are within the user's bounds. None if there are no bounds."""
     is_burn_in: bool
     effects: Effects | None = None
+    is_early: bool = False
+    """See `Step.is_early`."""
 
     @classmethod
     def of(cls, variable: Variable, regression: Regression, values: Floats, is_burn_in: bool) -> Sample:

@@ -139,7 +139,9 @@ class ResidualPlan:
         """With the spread and the shape that the residuals show."""
         fit = self.fit(sample, memory, rng)
         used = self._with_slopes(sample.effects) if sample.effects else self.selection.features
-        errors = Errors.of(used.of(sample.design, sample.rows), fit.fitted, fit.residuals, fit.inflation, rng)
+        errors = Errors(fit.sd, None, None)
+        if not sample.is_early:
+            errors = Errors.of(used.of(sample.design, sample.rows), fit.fitted, fit.residuals, fit.inflation, rng)
         if fit.mixed:
             return MixedDensity(sample, used, self.scale, fit.mixed, errors, rng)
 

@@ -15,6 +15,7 @@ import numpy as np
 from ...._core.arrays import Floats
 from ....model.scores import Scores
 from ....model.substantive import Substantive
+from ..flexible.binned import BinnedPlan
 from ..flexible.evidence import Selector
 from ..flexible.features import Candidates, Features
 from ..flexible.planning import Planner
@@ -57,7 +58,9 @@ class OutcomePlanner(Planner):
         return replace(candidates, mains=mains, bends=candidates.bends + Features.plain(optional))
 
     def refined(self, plan: Plan, sample: Sample) -> Plan:
-        """Made anew, since the first plan saw only some of the rows."""
+        """Made anew, features and all. An early plan has none, and only bins keep an estimate of their own."""
+        if self.is_early:
+            return super().refined(plan, sample) if isinstance(plan, BinnedPlan) else plan
         return self._plan(sample, self._selector(sample)[0])
 
     def _plan(self, sample: Sample, selector: Selector) -> Plan:
