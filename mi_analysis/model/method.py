@@ -21,6 +21,8 @@ class Method:
     """As a summary names it."""
     label: ClassVar[str]
     """As a menu offers it."""
+    chooses: ClassVar[bool] = False
+    """Whether it reads from the data what the options leave open."""
     has_column_models: ClassVar[bool] = False
     """Whether it can give each column a model of its own."""
 

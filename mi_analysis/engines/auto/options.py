@@ -40,6 +40,7 @@ class Auto(Chained):
     name: ClassVar[str] = "auto"
     title: ClassVar[str] = "flexible chained equations"
     label: ClassVar[str] = "Chosen from the data (the default)"
+    chooses: ClassVar[bool] = True
     reports_em: ClassVar[bool] = True
     usual_model: ClassVar[str] = "flexible"
 

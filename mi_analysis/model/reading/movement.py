@@ -48,7 +48,7 @@ def with_movement(
     """The model with its seasons and its drift: under "auto" those that were chosen, and otherwise those asked for."""
     seasons = spec.choices.seasons if spec.choices else None
     drift = spec.choices.drift if spec.choices else None
-    if spec.settings.method.name != "auto":
+    if not spec.settings.method.chooses:
         seasons = find_seasons(panel, frame, spec, columns, chooses=False)
     if seasons is None and drift is None:
         return panel

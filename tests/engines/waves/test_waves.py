@@ -81,7 +81,7 @@ def test_the_last_waves_effect_survives_dropout(design):
 def test_shrinkage_spares_the_arms_effect():
     complete, _ = simulate(per_arm=20, others=8, traits=6, effect=8.0)
     frame = complete.assign(y=complete["y"].mask((complete["week"] == 3) & (complete["person"] % 5 < 2)))
-    imp = mi.impute(frame, 10, **KEYS)
+    imp = mi.impute(frame, 10, trend="waves", **KEYS)
     assert note(imp, "waves-shrunk").columns == ("y",)
     assert mean_effect(imp) == pytest.approx(last_effect(complete)[0], rel=0.04)
 
