@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (SciPy has its own BLAS, which must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
@@ -15,19 +15,20 @@ from .progress import Checkpoint
 
 T = TypeVar("T")
 
-_controller = ThreadpoolController()
+_libraries = ThreadpoolController().select(user_api="blas").lib_controllers
 _lock = threading.Lock()
 _users = 0
-_limit: Any = None
+_usual: list[int] = []
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread, since its sums round differently with more. The last run to end lifts the limit."""
-    global _users, _limit
+    global _users
     with _lock:
         if _users == 0:
-            _limit = _controller.limit(limits=1, user_api="blas")
+            _usual[:] = [library.num_threads for library in _libraries]
+            _set_threads([1] * len(_libraries))
         _users += 1
     try:
         yield
@@ -35,7 +36,13 @@ def one_blas_thread() -> Iterator[None]:
         with _lock:
             _users -= 1
             if _users == 0:
-                _limit.restore_original_limits()
+                _set_threads(_usual)
+
+
+def _set_threads(numbers: Sequence[int]) -> None:
+    """threadpoolctl 3.8 obeys only the first thread that asked, unless its inner setter is called."""
+    for library, number in zip(_libraries, numbers, strict=True):
+        getattr(library, "_real_set_num_threads", library.set_num_threads)(number)
 
 
 class _Stopped(Exception):

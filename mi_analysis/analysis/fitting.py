@@ -11,12 +11,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, PerfectSeparationWarning
-from threadpoolctl import ThreadpoolController
 
 from .._core.arrays import Floats
 from .._core.errors import MIError
 from .._core.executors import check_executor, in_this_process, run_on
 from .._core.notes import Note
+from .._core.threads import one_blas_thread
 from .families import FAMILIES, Family
 from .packing import pack, unpack
 
@@ -66,11 +66,10 @@ def _fit_on_workers(family: Family, jobs: Sequence[Job], executor: Any) -> list[
 
 
 def _worker_task(name: str, shared: Floats) -> Callable[[bytes], bytes]:
-    libraries = ThreadpoolController()
     kept = (shared, object(), object())  # With stand-ins for the formula and the frame.
 
     def task(message: bytes) -> bytes:
-        with _one_at_a_time, libraries.limit(limits=1, user_api="blas"):
+        with _one_at_a_time, one_blas_thread():
             attempt = _fit(FAMILIES[name], unpack(message, kept))
             return pack(attempt, kept)
 
