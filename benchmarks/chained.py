@@ -7,14 +7,11 @@ all m completed frames, after a warm-up. Our time is the median of five runs.
 """
 
 import argparse
-import json
 import shutil
-import statistics
 import sys
 import tempfile
-import time
 
-from speed import HERE, M, measure
+from speed import HERE, M, measure, report_median
 from workloads import WORKLOADS
 
 SWEEPS = 5
@@ -26,14 +23,9 @@ def time_ourselves(name: str, path: str) -> None:
 
     frame = WORKLOADS[name].frame()
     method = mi.Chained(models="pmm", sweeps=SWEEPS)
-    seconds = []
     frame.to_csv(path, index=False)
     mi.impute(frame[:1000], 1, method=method, progress=False)
-    for seed in range(5):
-        began = time.perf_counter()
-        list(mi.impute(frame, M, method=method, seed=seed, n_jobs=1, progress=False))
-        seconds.append(time.perf_counter() - began)
-    print(json.dumps({"seconds": statistics.median(seconds)}))
+    report_median(frame, method=method)
 
 
 def main() -> None:

@@ -8,14 +8,11 @@ completed frames, after a warm-up. Our time is the median of five runs.
 """
 
 import argparse
-import json
 import shutil
-import statistics
 import sys
 import tempfile
-import time
 
-from speed import HERE, M, measure
+from speed import HERE, M, measure, report_median
 
 
 def time_ourselves(schools: int, path: str) -> None:
@@ -31,12 +28,7 @@ def time_ourselves(schools: int, path: str) -> None:
     frame.to_csv(path, index=False)
     analysis = mi.Analysis("y ~ x * w", groups="school", re_formula="~x")
     mi.impute(frame, 1, analysis=analysis, progress=False)
-    seconds = []
-    for seed in range(5):
-        began = time.perf_counter()
-        list(mi.impute(frame, M, analysis=analysis, seed=seed, n_jobs=1, progress=False))
-        seconds.append(time.perf_counter() - began)
-    print(json.dumps({"seconds": statistics.median(seconds)}))
+    report_median(frame, analysis=analysis)
 
 
 def main() -> None:

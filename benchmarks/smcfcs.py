@@ -7,15 +7,12 @@ frame in memory to all m completed frames, after a warm-up. Each time is the med
 """
 
 import argparse
-import json
 import shutil
-import statistics
 import sys
 import tempfile
-import time
 
 import numpy as np
-from speed import HERE, M, measure
+from speed import HERE, M, measure, report_median
 
 
 def time_ourselves(name: str, rows: int, path: str) -> None:
@@ -27,12 +24,7 @@ def time_ourselves(name: str, rows: int, path: str) -> None:
     frame = design.sample(np.random.default_rng(1), rows)
     frame.to_csv(path, index=False)
     mi.impute(frame, 1, analysis=design.analysis, progress=False)
-    seconds = []
-    for seed in range(5):
-        began = time.perf_counter()
-        list(mi.impute(frame, M, analysis=design.analysis, seed=seed, n_jobs=1, progress=False))
-        seconds.append(time.perf_counter() - began)
-    print(json.dumps({"seconds": statistics.median(seconds)}))
+    report_median(frame, analysis=design.analysis)
 
 
 def main() -> None:

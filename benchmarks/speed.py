@@ -47,6 +47,18 @@ def measure(command: list[str], **environment: str) -> dict[str, float]:
     }
 
 
+def report_median(frame, **options) -> None:
+    """Print the median seconds of five runs on one thread, as `measure` reads them."""
+    import mi_analysis as mi
+
+    seconds = []
+    for seed in range(5):
+        began = time.perf_counter()
+        list(mi.impute(frame, M, seed=seed, n_jobs=1, progress=False, **options))
+        seconds.append(time.perf_counter() - began)
+    print(json.dumps({"seconds": statistics.median(seconds)}))
+
+
 def time_ourselves(name: str, folder: Path, threads: int, method: str) -> None:
     import pandas as pd
 
