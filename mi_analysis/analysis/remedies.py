@@ -14,7 +14,7 @@ from .._core.arrays import Floats
 from .._core.notes import Note, Remedy
 from .._core.wording import listing, show
 from ..model.analysis import Analysis, left_columns, named_columns
-from ..model.formulas.names import columns_in
+from ..model.formulas.names import columns_in, columns_on_left
 from ..model.linear_analysis import follows_series
 from ..model.model import Model
 
@@ -80,7 +80,7 @@ def explains(model: Model, formula: str) -> bool:
     """Whether the imputation was given an analysis of this formula's outcome."""
     analysis = model.spec.analysis
     columns = list(model.by_label)
-    left = columns_in(formula.partition("~")[0].strip(), columns)
+    left = columns_on_left(formula, columns)
     return analysis is not None and set(left) == set(left_columns(analysis, columns))
 
 
@@ -96,7 +96,8 @@ def about_hazard(
     analysis = model.spec.analysis
     covariates = _incomplete(model, formula.partition("~")[2])
     is_covered = analysis is not None and analysis.family == "cox" and explains(model, formula)
-    others = [label for label in frame if label in model.by_label and label not in columns_in(formula, list(frame))]
+    named = columns_in(formula, list(frame))
+    others = [label for label in frame if label in model.by_label and label not in named]
     if is_covered or not covariates or _has_hazard(model, frame[others], times, events):
         return
     advice = cure.advice if cure else "with analysis=mi.Analysis(formula, family='cox', status=...)"
@@ -131,7 +132,7 @@ def about_slopes(model: Model, formula: str, re_formula: str | None, cure: Cure 
     analysis = model.spec.analysis
     if analysis is not None and explains(model, formula):
         slopes = [label for label in slopes if label not in columns_in(analysis.re_formula or "", columns)]
-    outcomes = columns_in(formula.partition("~")[0].strip(), columns)
+    outcomes = columns_on_left(formula, columns)
     found = model.spec.choices.slopes if model.spec.choices else ()
     kept = {predictor for outcome, predictor in found if outcome in outcomes}
     slopes = [label for label in slopes if label not in kept]

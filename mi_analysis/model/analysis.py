@@ -13,7 +13,7 @@ import pandas as pd
 from .._core.checks import check_choice
 from .._core.errors import MIError
 from .._core.wording import show
-from .formulas.names import columns_in
+from .formulas.names import columns_in, columns_on_left
 from .formulas.scope import Scope
 from .frames import find_column
 
@@ -141,7 +141,7 @@ def scope_of(analysis: Analysis) -> Scope:
 
 def left_columns(analysis: Analysis, columns: list[Hashable]) -> tuple[Hashable, ...]:
     """Those that the left side names."""
-    return columns_in(analysis.formula.partition("~")[0].strip(), columns)
+    return columns_on_left(analysis.formula, columns)
 
 
 def named_columns(analysis: Analysis, columns: list[Hashable]) -> tuple[Hashable, ...]:

@@ -14,9 +14,8 @@ from .spec import Spec
 from .terms import MAX_DEGREE, Term
 from .trend import Trend
 from .units import LEVELS
+from .waves import MOST_CHOSEN_WAVES, MOST_GROUPS
 
-_MOST_WAVES = 12
-_MOST_GROUPS = 8
 _ROWS_PER_TERM = 10
 
 
@@ -112,7 +111,7 @@ def with_analysis(frame: pd.DataFrame, spec: Spec, is_chained: bool | None) -> S
     roles = {label: role for label, role in spec.roles.items() if label != spec.time}
     spec = replace(spec, roles=roles, trend=None if spec.unit is None else LEVELS)
     n_waves = frame[spec.time].nunique()
-    if not 1 < n_waves <= min(_MOST_WAVES, len(frame) / _ROWS_PER_TERM):
+    if not 1 < n_waves <= min(MOST_CHOSEN_WAVES, len(frame) / _ROWS_PER_TERM):
         return spec
     terms = tuple(dict.fromkeys([*spec.terms, *_by_wave(frame, spec, n_waves)]))
     return replace(spec, roles={**roles, spec.time: "nominal"}, terms=terms)
@@ -133,7 +132,7 @@ def _by_wave(frame: pd.DataFrame, spec: Spec, n_waves: int) -> list[Term]:
             continue
         n_groups = series.nunique()
         width = (n_groups - 1) * (n_waves - 1)
-        if 1 < n_groups <= _MOST_GROUPS and width <= room and series.groupby(units).nunique().max() == 1:
+        if 1 < n_groups <= MOST_GROUPS and width <= room and series.groupby(units).nunique().max() == 1:
             terms.append(tuple(sorted((label, spec.time), key=columns.index)))
             room -= width
     return terms

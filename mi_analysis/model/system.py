@@ -267,6 +267,11 @@ class System:
         flexible = {label for label, each in self.variables.items() if each.model and each.model.keeps_shape}
         return (self.named | flexible) - {list(self.sloped)[-1]}
 
+    @property
+    def drawn(self) -> list[Variable]:
+        """The variables that have a model, and cells for it to draw."""
+        return [each for each in self.variables.values() if each.model and each.unknown.any()]
+
     @cached_property
     def drawn_last(self) -> Hashable | None:
         """The one outcome, if it can be drawn straight after the weighed variables, which end the sweep."""

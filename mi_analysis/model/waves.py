@@ -18,7 +18,7 @@ from .timeline import Clock, Timeline
 MAX_WAVES = 60
 MOST_GROUPS = 8
 """A trait with no more values than this may be the arm of a trial."""
-_MOST_CHOSEN_WAVES = 12
+MOST_CHOSEN_WAVES = 12
 _FEWEST_UNITS = 12
 _UNITS_PER_WAVE = 1.25
 _UNITS_PER_COLUMN = 5  # Of those that vary over time.
@@ -89,7 +89,7 @@ def weigh_waves(timeline: Timeline, widths: Mapping[Hashable, int], amounts: Map
     n_units = timeline.n_units
     n_waves = count_waves(timeline)
     design = f"{count(n_units, 'unit')} and {count(n_waves, 'wave')}"
-    if n_waves > _MOST_CHOSEN_WAVES:
+    if n_waves > MOST_CHOSEN_WAVES:
         return Verdict(False, f"{n_waves:,} times are too many to take as waves")
     if n_units < max(_FEWEST_UNITS, _UNITS_PER_WAVE * n_waves, _UNITS_PER_COLUMN * len(widths)):
         return Verdict(False, f"with {design}, the units are too few for a model of each wave")

@@ -78,8 +78,7 @@ class Length:
 
 def _draws_only_amounts(system: System) -> bool:
     """A linear model's random effects are drawn afresh in each visit, and a logit's move by steps."""
-    drawn = [each for each in system.variables.values() if each.model and each.unknown.any()]
-    return all(each.coding.levels is None for each in drawn)
+    return all(each.coding.levels is None for each in system.drawn)
 
 
 def _rate_if_weighed(system: System) -> float:

@@ -118,10 +118,9 @@ class ChainedImputer(Imputer):
 
 def _in_order(system: System) -> list[Variable]:
     """The variables that are drawn."""
-    drawn = [each for each in system.variables.values() if each.model and each.unknown.any()]
     if system.drawn_last is None:
-        return drawn
-    return sorted(drawn, key=lambda each: (each.label == system.drawn_last, each.label in system.weighed))
+        return system.drawn
+    return sorted(system.drawn, key=lambda each: (each.label == system.drawn_last, each.label in system.weighed))
 
 
 def _sweeps(table: Table, steps: list[Step], number: int, checkpoint: Checkpoint) -> Iterator[None]:

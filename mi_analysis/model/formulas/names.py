@@ -53,6 +53,11 @@ def columns_in(code: str, columns: Sequence[Hashable]) -> tuple[Hashable, ...]:
     return tuple(name for name in read_names(code, columns) if name in columns)
 
 
+def columns_on_left(formula: str, columns: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """Those that the outcome's side names."""
+    return columns_in(formula.partition("~")[0].strip(), columns)
+
+
 def bare_column(code: str, columns: Sequence[Hashable]) -> Hashable | None:
     """The column that a factor is, with no more around it than ``Q()`` and ``C()``. None for any other factor."""
     coded = re.fullmatch(r"C\((.*?)(?:,\s*(?:Treatment|Sum|Helmert)\b.*)?\)", code)
